@@ -1,0 +1,1 @@
+"""Quick layouts: Esau-Williams and local search."""

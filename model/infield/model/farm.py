@@ -1,0 +1,171 @@
+"""A wind farm: where its stations stand, which cables can be bought, and which rules hold."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, field_validator, model_validator
+
+from infield.model import limits
+from infield.model.errors import InputError
+from infield.model.fields import Amount, Coordinate, Part, suggestion
+from infield.model.parts import (
+    Cable,
+    Connections,
+    ExistingCable,
+    Fraction,
+    Losses,
+    Rules,
+    Station,
+    Substation,
+    Turbine,
+    TurbinePower,
+    Voltage,
+)
+from infield.model.seabed import Seabed
+
+Polygon = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=3)]
+
+# 3 × 3.6 MW must fit a cable of 10.8 MW, whatever the rounding.
+POWER_SLACK = 1 + 1e-9
+
+
+class Farm(Part):
+    """Metres on a plane; money in any one currency. Build one with `Farm.from_mapping`."""
+
+    name: str = Field("", max_length=1_000)
+    currency: str = Field("", max_length=200)
+    crs: str = Field("", max_length=10_000, description="The plane that x and y lie in, such as EPSG:32631.")
+    input_crs: str = Field("", max_length=10_000, description="The user's coordinates, if they were projected.")
+    turbines: tuple[Turbine, ...] = Field(min_length=1)
+    substations: tuple[Substation, ...] = Field(min_length=1)
+    turbine_mw: TurbinePower | None = Field(None, description="Rated power of a turbine that states none.")
+    voltage_kv: Voltage | None = None
+    power_factor: Annotated[Fraction, Field(gt=0.01)] = 0.925
+    cables: tuple[Cable, ...] = Field(min_length=1)
+    installation_per_m: Amount = Field(0.0, description="Added to the price of every new metre.")
+    losses: Losses | None = Field(None, description="Without it losses are free.")
+    connections: Connections = Field(default_factory=Connections)
+    rules: Rules = Field(default_factory=Rules)
+    boundary: Polygon | None = Field(None, description="Cables stay inside; touching is allowed.")
+    obstacles: tuple[Polygon, ...] = Field((), description="Cables stay outside; touching is allowed.")
+    seabed: Seabed | None = None
+    existing: tuple[ExistingCable, ...] = Field((), description="Cables that are already built.")
+
+    @property
+    def stations(self) -> tuple[Station, ...]:
+        """Turbines, then substations: the order of every array over stations."""
+        return (*self.turbines, *self.substations)
+
+    def positions(self) -> NDArray[np.float64]:
+        return np.array([(station.x, station.y) for station in self.stations])
+
+    def powers_mw(self) -> NDArray[np.float64]:
+        return np.array([turbine.power_mw or self.turbine_mw or 1.0 for turbine in self.turbines])
+
+    def capacity_mw(self, cable: Cable) -> float:
+        if cable.max_turbines:
+            return cable.max_turbines * (self.turbine_mw or 1.0)
+        assert self.voltage_kv and cable.ampacity_a
+        return math.sqrt(3) * self.voltage_kv * cable.ampacity_a * self.power_factor / 1e3
+
+    @model_validator(mode="before")
+    @classmethod
+    def _within_limits(cls, data: Any) -> Any:
+        """Counts come first, so that an oversized farm is refused before its entries are read."""
+        if isinstance(data, Mapping):
+            limits.check_limit("turbines", _size(data.get("turbines")), limits.TURBINES, "turbines")
+            limits.check_limit("substations", _size(data.get("substations")), limits.SUBSTATIONS, "substations")
+            limits.check_limit("cables", _size(data.get("cables")), limits.CABLE_TYPES, "cable types")
+            limits.check_limit("existing", _size(data.get("existing")), 2 * limits.TURBINES, "existing cables")
+            vertices = _size(data.get("boundary"))
+            limits.check_limit("boundary", vertices, limits.POLYGON_VERTICES, "polygon vertices")
+            if _size(data.get("obstacles")):
+                vertices += sum(max(_size(obstacle), 1) for obstacle in data["obstacles"])
+            limits.check_limit("obstacles", vertices, limits.POLYGON_VERTICES, "polygon vertices")
+        return data
+
+    @field_validator("turbines", mode="before")
+    @classmethod
+    def _rows_from_columns(cls, value: Any) -> Any:
+        """Reads `{x: [...], y: [...]}`, which is how placement tools hold turbines."""
+        if not isinstance(value, Mapping) or not value or not all(isinstance(v, list) for v in value.values()):
+            return value
+        sizes = {key: len(column) for key, column in value.items()}
+        if len(set(sizes.values())) > 1:
+            raise ValueError("the lists differ in length: " + ", ".join(f"{k} has {n}" for k, n in sizes.items()))
+        limits.check_limit("", max(sizes.values()), limits.TURBINES, "turbines")
+        rows = zip(*value.values(), strict=True)
+        return [{"id": f"T{number}", **dict(zip(value, row, strict=True))} for number, row in enumerate(rows, 1)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        ids = [(f"turbines[{i}].id", turbine.id) for i, turbine in enumerate(self.turbines)]
+        _unique(ids + [(f"substations[{i}].id", station.id) for i, station in enumerate(self.substations)])
+        _unique((f"cables[{i}].name", cable.name) for i, cable in enumerate(self.cables))
+        self._check_electrics()
+        self._check_existing()
+        self._check_polygons()
+        return self
+
+    def _check_electrics(self) -> None:
+        if self.losses or any(cable.ampacity_a for cable in self.cables):
+            reason = "is required for " + ("losses" if self.losses else "cables with ampacity_a")
+            if self.voltage_kv is None:
+                raise InputError("voltage_kv", reason)
+            if self.turbine_mw is None and not all(turbine.power_mw for turbine in self.turbines):
+                raise InputError("turbine_mw", reason)
+        for i, cable in enumerate(self.cables):
+            if self.losses and cable.resistance_ohm_per_km is None:
+                raise InputError(f"cables[{i}].resistance_ohm_per_km", f"is required for losses (in {cable.name})")
+        largest = max(self.cables, key=self.capacity_mw)
+        powers = self.powers_mw()
+        i = int(powers.argmax())
+        if powers[i] > self.capacity_mw(largest) * POWER_SLACK:
+            raise InputError(
+                f"turbines[{i}].power_mw" if self.turbines[i].power_mw else "turbine_mw",
+                f"turbine {self.turbines[i].id} gives {powers[i]:g} MW, "
+                f"but the largest cable, {largest.name}, carries {self.capacity_mw(largest):.4g} MW",
+            )
+
+    def _check_existing(self) -> None:
+        ids = dict.fromkeys(station.id for station in self.stations)
+        names = [cable.name for cable in self.cables]
+        pairs = set()
+        for i, built in enumerate(self.existing):
+            for key, station in (("from", built.from_id), ("to", built.to_id)):
+                if station not in ids:
+                    raise InputError(f"existing[{i}].{key}", f"there is no station {station!r}")
+            if built.cable not in names:
+                raise InputError(f"existing[{i}].cable", f"no cable {built.cable!r}; {suggestion(built.cable, names)}")
+            pair = frozenset((built.from_id, built.to_id))
+            if len(pair) == 1:
+                raise InputError(f"existing[{i}]", f"joins {built.from_id} to itself")
+            if pair in pairs:
+                raise InputError(f"existing[{i}]", f"{built.from_id} and {built.to_id} are joined twice")
+            pairs.add(pair)
+
+    def _check_polygons(self) -> None:
+        polygons = {f"obstacles[{i}]": obstacle for i, obstacle in enumerate(self.obstacles)}
+        if self.boundary:
+            polygons["boundary"] = self.boundary
+        for field, vertices in polygons.items():
+            import shapely  # Most farms have no polygon, and need not pay for this import.
+
+            if len(set(vertices)) < 3:
+                raise InputError(field, "needs at least three different vertices")
+            if not shapely.is_valid(polygon := shapely.Polygon(vertices)):
+                raise InputError(field, f"is not a simple polygon: {shapely.is_valid_reason(polygon)}")
+
+
+def _size(value: Any) -> int:
+    return len(value) if isinstance(value, list | tuple) else 0
+
+
+def _unique(named: Iterable[tuple[str, str]]) -> None:
+    first: dict[str, str] = {}
+    for field, name in named:
+        if first.setdefault(name, field) != field:
+            raise InputError(field, f"{name!r} is already used by {first[name]}")

@@ -1,0 +1,98 @@
+"""What every part of a farm shares: value types, strictness, and errors that name the field."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from infield.model import limits
+from infield.model.errors import InputError
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+_NO_FLAG = BeforeValidator(_no_flag)
+# The upper ends keep every product of these values finite.
+Amount = Annotated[float, Field(ge=0, le=1e15), _NO_FLAG]
+Positive = Annotated[float, Field(ge=1e-9, le=1e15), _NO_FLAG]
+Count = Annotated[int, Field(ge=1, le=1_000_000), _NO_FLAG]
+Coordinate = Annotated[float, Field(ge=-limits.COORDINATE_M, le=limits.COORDINATE_M), _NO_FLAG]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+def suggestion(word: object, known: list[str]) -> str:
+    """A clause that offers the nearest known word."""
+    word = str(word)[:100].lower()
+    nearest = difflib.get_close_matches(word, known, n=1, cutoff=0.5) or [k for k in known if word in k]
+    return f"did you mean {nearest[0]!r}?" if nearest else f"expected one of {', '.join(known[:20])}"
+
+
+class Part(BaseModel):
+    """An immutable mapping whose unknown keys are errors."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data:
+            if key not in known:
+                raise InputError(str(key)[:100], f"unknown key; {suggestion(key, known)}")
+        # A key left empty in YAML reads as None, and means that it is absent.
+        return {key: value for key, value in data.items() if value is not None}
+
+    @classmethod
+    def from_mapping(cls, data: Any) -> Self:
+        """Validate plain data, raising `InputError` for the first thing that is wrong."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise _input_error(error.errors()[0], data) from None
+
+    def to_mapping(self) -> dict[str, Any]:
+        """Plain data that `from_mapping` reads back, holding only the keys that were given."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+
+
+def _input_error(error: ErrorDetails, data: Any) -> InputError:
+    path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error["loc"]).lstrip(".")
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        path, reason = ".".join(filter(None, (path, cause.field))), cause.reason
+    elif cause is not None:
+        reason = str(cause)
+    elif error["type"] == "missing":
+        reason = "is required"
+    elif error["type"] == "too_short":
+        reason = f"needs at least {error['ctx']['min_length']}, and has {error['ctx']['actual_length']}"
+    elif error["type"] in ("model_type", "tuple_type"):
+        reason = "must be a mapping of keys to values" if error["type"] == "model_type" else "must be a list"
+    else:
+        reason = error["msg"].replace("Input should", "must")
+        if isinstance(error["input"], str | float | int):
+            reason += f", not {error['input']!r:.40}"
+    return InputError(path, reason + _owner(error["loc"], data))
+
+
+def _owner(location: tuple[int | str, ...], data: Any) -> str:
+    """Names the station or cable at fault, since nobody counts list entries."""
+    try:
+        entry = data[location[0]][location[1]]
+        return f" (in {entry['id'] if 'id' in entry else entry['name']!s:.40})"
+    except (LookupError, TypeError):
+        return ""

@@ -1,0 +1,18 @@
+"""The largest input that Infield accepts."""
+
+from infield.model.errors import InputError
+
+TURBINES = 5_000
+SUBSTATIONS = 50
+CABLE_TYPES = 50
+POLYGON_VERTICES = 100_000
+SEABED_CELLS = 16_000_000
+BATCH_PLACEMENTS = 10_000
+MESSAGE_BYTES = 128 * 2**20
+# Beyond this a double no longer resolves a thousandth of the 1 mm tolerance.
+COORDINATE_M = 1e9
+
+
+def check_limit(field: str, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(field, f"{count:,} {things} are more than the limit of {limit:,}")

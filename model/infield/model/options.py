@@ -1,0 +1,43 @@
+"""What a caller may choose about a search."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from infield.model.errors import InputError
+from infield.model.fields import suggestion
+
+Effort = Literal["instant", "quick", "thorough"]
+Solver = Literal["auto", "gurobi", "ortools"]
+
+
+def check_effort(effort: str) -> None:
+    if effort not in get_args(Effort):
+        raise InputError("effort", f"unknown effort {effort!r:.40}; {suggestion(effort, list(get_args(Effort)))}")
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**63:
+        raise InputError("seed", f"must be from 0 to 2^63 - 1, not {seed}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Options of an optimisation. `time_limit` is in seconds; 0 `threads` means every core."""
+
+    time_limit: float = 60.0
+    gap: float = 1e-4
+    solver: Solver = "auto"
+    threads: int = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.time_limit <= 1e8:
+            raise InputError("time_limit", f"must be a positive number of seconds up to 1e8, not {self.time_limit}")
+        if not 0 <= self.gap < 1:
+            raise InputError("gap", f"must be a fraction from 0 to below 1, not {self.gap}")
+        if self.solver not in get_args(Solver):
+            known = list(get_args(Solver))
+            raise InputError("solver", f"unknown solver {self.solver!r:.40}; {suggestion(self.solver, known)}")
+        if not 0 <= self.threads <= 1024:
+            raise InputError("threads", f"must be from 0 to 1024, not {self.threads}")
+        check_seed(self.seed)

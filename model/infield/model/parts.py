@@ -1,0 +1,120 @@
+"""The parts of a farm. Each validates itself; `Farm` validates how they fit together."""
+
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from infield.model.errors import InputError
+from infield.model.fields import Amount, Coordinate, Count, Name, Part, Positive, suggestion
+
+Topology = Literal["branched", "radial", "ring"]
+
+
+def _fraction(value: float) -> float:
+    if value > 1:
+        raise ValueError(f"is a fraction from 0 to 1, not a percentage: did you mean {value / 100:g}?")
+    return value
+
+
+def _at_most(most: float, unit: str, likely: str) -> AfterValidator:
+    def check(value: float) -> float:
+        if value > most:
+            raise ValueError(f"{value:g} {unit} is not plausible: is it in {likely}? That is {value / 1e3:g} {unit}")
+        return value
+
+    return AfterValidator(check)
+
+
+Fraction = Annotated[Amount, AfterValidator(_fraction)]
+TurbinePower = Annotated[Positive, _at_most(200, "MW", "kW")]
+Voltage = Annotated[Positive, _at_most(1_000, "kV", "volts")]
+
+
+class Station(Part):
+    id: Name
+    x: Coordinate = Field(description="Metres east.")
+    y: Coordinate = Field(description="Metres north.")
+
+
+class Turbine(Station):
+    power_mw: TurbinePower | None = Field(None, description="Rated power, where it is not `turbine_mw`.")
+
+
+class Substation(Station):
+    max_feeders: Count | None = Field(None, description="Most cables that end here, spare ones included.")
+    max_mw: Positive | None = Field(None, description="Most rated power that it collects.")
+
+
+class PriceTier(Part):
+    from_m: Amount = Field(description="Once the layout buys this length of the type, all of it has this price.")
+    price_per_m: Amount
+
+
+class Cable(Part):
+    name: Name
+    price_per_m: Amount
+    ampacity_a: Positive | None = Field(None, description="Rated current. Give this or `max_turbines`.")
+    max_turbines: Count | None = Field(None, description="Turbines of `turbine_mw` that it carries.")
+    resistance_ohm_per_km: Amount | None = Field(None, description="AC resistance of a phase; needed for losses.")
+    capacitance_uf_per_km: Amount = 0.0
+    tan_delta: Fraction = 0.0
+    price_tiers: tuple[PriceTier, ...] = Field((), max_length=20)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.ampacity_a is None) == (self.max_turbines is None):
+            raise InputError("ampacity_a", "give exactly one of ampacity_a and max_turbines")
+        if len({tier.from_m for tier in self.price_tiers}) < len(self.price_tiers):
+            raise InputError("price_tiers", "two tiers have the same from_m")
+        return self
+
+
+class Losses(Part):
+    price_per_kwh: Amount
+    years: Annotated[Positive, Field(le=1_000)]
+    capacity_factor: Fraction | None = Field(None, description="Mean output. Give this or `output_series`.")
+    output_series: tuple[Fraction, ...] | None = Field(
+        None, min_length=1, description="Output at equal steps of time, as fractions of rated power."
+    )
+    discount_rate: Fraction = 0.0
+    frequency_hz: Amount = 50.0
+
+    @model_validator(mode="after")
+    def _one_output(self) -> Self:
+        if (self.capacity_factor is None) == (self.output_series is None):
+            raise InputError("capacity_factor", "give exactly one of capacity_factor and output_series")
+        return self
+
+
+class Connections(Part):
+    per_cable_end: Amount = Field(0.0, description="Cost of each cable end at a station that has no list below.")
+    end_of_string: Amount = Field(0.0, description="Extra cost of a turbine with only one cable.")
+    turbine_by_count: tuple[Amount, ...] = Field(
+        (), max_length=5_000, description="Cost of a turbine with 1, 2, … cables. It may have no more."
+    )
+    substation_by_count: tuple[Amount, ...] = Field(
+        (), max_length=5_000, description="Cost of a substation with 1, 2, … cables. It may have no more."
+    )
+
+
+class Rules(Part):
+    topology: Topology = "branched"
+    max_cables_per_turbine: Count | None = None
+    max_cable_types: Count | None = Field(None, description="Most types that are bought.")
+    clearance_m: Amount | None = Field(None, description="Distance that a cable keeps from other stations.")
+    max_link_m: Positive | None = None
+    balanced: bool = Field(False, description="The turbine counts of any two feeders differ by at most one.")
+
+    @field_validator("topology", mode="before")
+    @classmethod
+    def _known_topology(cls, value: Any) -> Any:
+        if not isinstance(value, str) or value not in get_args(Topology):
+            raise ValueError(f"unknown topology {value!r:.40}; {suggestion(value, list(get_args(Topology)))}")
+        return value
+
+
+class ExistingCable(Part):
+    from_id: Name = Field(alias="from")
+    to_id: Name = Field(alias="to")
+    cable: Name
+    removal_cost: Amount | None = Field(None, description="Without it the cable must stay.")

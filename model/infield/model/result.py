@@ -1,0 +1,89 @@
+"""A priced and checked layout, and the progress of the search for one."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["optimal", "feasible", "infeasible", "invalid"]
+# "gap": the requested gap was reached. "exhausted": the model has nothing more to prove, yet a gap remains.
+StopReason = Literal["gap", "time_limit", "cancelled", "infeasible", "exhausted"]
+Phase = Literal["heuristic", "relaxation", "cores", "done"]
+
+
+@dataclass(frozen=True)
+class Link:
+    """One cable. `to_id` is the end nearer the substation; a spare cable has load 0.
+
+    A link given to `evaluate` needs only its ends.
+    """
+
+    from_id: str
+    to_id: str
+    cable: str | None = None
+    load: int | None = None
+    length_m: float | None = None
+    route: tuple[tuple[float, float], ...] = ()
+    kept: bool = False
+
+
+@dataclass(frozen=True)
+class Cost:
+    total: float
+    cable: float
+    losses: float
+    connections: float
+
+
+def gap_between(cost: float | None, lower_bound: float | None) -> float | None:
+    if cost is None or lower_bound is None:
+        return None
+    return max(0.0, 1 - lower_bound / cost) if cost > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Milestone:
+    """The best valid cost and the best bound, `seconds` into an optimisation."""
+
+    seconds: float
+    cost: float | None
+    lower_bound: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """`solver` is "heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout."""
+
+    status: Status
+    cost: Cost | None = None
+    links: tuple[Link, ...] = ()
+    violations: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    solver: str = ""
+    solver_reason: str = ""
+    lower_bound: float | None = None
+    stop_reason: StopReason | None = None
+    heuristic_cost: float | None = None
+    start_cost: float | None = None
+    history: tuple[Milestone, ...] = ()
+
+    @property
+    def valid(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def gap(self) -> float | None:
+        return gap_between(self.cost.total if self.cost and self.valid else None, self.lower_bound)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """The state of an optimisation. `result` is set when the layout has just improved."""
+
+    phase: Phase
+    seconds: float
+    cost: float | None = None
+    lower_bound: float | None = None
+    result: Result | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return gap_between(self.cost, self.lower_bound)

@@ -1,0 +1,1 @@
+"""Routes between stations, their lengths and their crossings."""
