@@ -1,0 +1,130 @@
+"""The seabed as a surface, and lengths along it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.model import Farm
+from infield.model.seabed import Seabed
+from infield.routing.geometry import Point, distance
+from infield.routing.jit import Flags, Floats, inlined, lean_kernel
+
+# A length is the sum of chords this many to a cell. The cap bounds the work for a station far off the grid.
+CHORDS_PER_CELL = 8.0
+_MOST_CHORDS = 200_000.0
+
+
+class Bottom(NamedTuple):
+    """A `Seabed` with a depth at every node, or with no rows if the farm has none."""
+
+    x0: float
+    y0: float
+    dx: float
+    dy: float
+    depth: Floats
+
+
+def build_bottom(seabed: Seabed | None) -> Bottom:
+    depth = _filled(seabed.depth) if seabed else np.empty((0, 0))
+    depth.flags.writeable = False  # The flag is part of numba's type, which must be the same for every farm.
+    if seabed is None:
+        return Bottom(0.0, 0.0, 1.0, 1.0, depth)
+    return Bottom(float(seabed.x0), float(seabed.y0), float(seabed.dx), float(seabed.dy), depth)
+
+
+def _filled(depth: Floats) -> Floats:
+    missing = np.isnan(depth)
+    if not missing.any():
+        return np.require(depth, np.float64, ["C", "A"]).view()
+    from scipy.ndimage import distance_transform_edt  # Slow to import, and seldom needed.
+
+    return depth[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
+
+
+def seabed_warnings(farm: Farm) -> list[str]:
+    seabed = farm.seabed
+    if seabed is None:
+        return []
+    warnings = []
+    if missing := int(np.isnan(seabed.depth).sum()):
+        warnings.append(
+            f"the seabed has no data in {missing:,} of its {seabed.depth.size:,} cells; "
+            "each takes the depth of the nearest cell that has one"
+        )
+    low = np.array([seabed.x0, seabed.y0])
+    high = low + (np.array(seabed.depth.shape[::-1]) - 1) * (seabed.dx, seabed.dy)
+    xy = farm.positions()
+    if len(beyond := np.flatnonzero(((xy < low - 1e-3) | (xy > high + 1e-3)).any(axis=1))):
+        warnings.append(
+            f"the seabed is smaller than the farm: {len(beyond)} of {len(xy)} stations lie beyond it, such as "
+            f"{farm.stations[beyond[0]].id}; the depth at its edge is taken to continue outwards"
+        )
+    return warnings
+
+
+def steep_cells(bottom: Bottom, max_slope_deg: float) -> Flags:
+    """The cells that are too steep anywhere. A bilinear cell is steepest at one of its corners."""
+    east, north = (np.diff(bottom.depth, axis=1) / bottom.dx) ** 2, (np.diff(bottom.depth, axis=0) / bottom.dy) ** 2
+    steepest = np.maximum(east[:-1], east[1:]) + np.maximum(north[:, :-1], north[:, 1:])
+    return steepest > math.tan(math.radians(max_slope_deg)) ** 2 * (1 + 1e-9)
+
+
+@inlined
+def sounding(bottom: Bottom, x: float, y: float) -> tuple[float, float, float]:
+    """The depth at a point, and its derivatives in x and y. Beyond the grid the depth at its edge continues."""
+    rows, columns = bottom.depth.shape
+    per_x, per_y = 1.0 / bottom.dx, 1.0 / bottom.dy
+    east, north = (x - bottom.x0) * per_x, (y - bottom.y0) * per_y
+    u, v = min(max(east, 0.0), columns - 1.0), min(max(north, 0.0), rows - 1.0)
+    i, j = min(int(u), columns - 2), min(int(v), rows - 2)
+    nodes, at = bottom.depth.flat, j * columns + i
+    south_rise, north_rise = nodes[at + 1] - nodes[at], nodes[at + columns + 1] - nodes[at + columns]
+    below, above = nodes[at] + (u - i) * south_rise, nodes[at + columns] + (u - i) * north_rise
+    slope_x = (south_rise + (v - j) * (north_rise - south_rise)) * per_x if u == east else 0.0
+    return below + (v - j) * (above - below), slope_x, (above - below) * per_y if v == north else 0.0
+
+
+@inlined
+def _chords(bottom: Bottom, length_m: float, per_cell: float) -> int:
+    return max(1, math.ceil(min(length_m / (min(bottom.dx, bottom.dy) / per_cell), _MOST_CHORDS)))
+
+
+@lean_kernel
+def draped_length(bottom: Bottom, p: Point, q: Point, per_cell: float) -> float:
+    """The length along the bottom under the segment from p to q, in `per_cell` chords to a cell."""
+    flat_m = distance(p, q)
+    if len(bottom.depth) == 0:
+        return flat_m
+    chords = _chords(bottom, flat_m, per_cell)
+    dx, dy = (q[0] - p[0]) / chords, (q[1] - p[1]) / chords
+    length_m, last = 0.0, sounding(bottom, p[0], p[1])[0]
+    for k in range(1, chords + 1):
+        depth = sounding(bottom, p[0] + k * dx, p[1] + k * dy)[0]
+        length_m += math.sqrt(dx * dx + dy * dy + (depth - last) * (depth - last))
+        last = depth
+    return max(length_m, flat_m)
+
+
+@lean_kernel
+def length_pull(bottom: Bottom, p: Point, q: Point) -> Point:
+    """The derivative in p of the length along the bottom from p to q; zero where they coincide."""
+    flat_m = distance(p, q)
+    if flat_m < 1e-12:
+        return 0.0, 0.0
+    if len(bottom.depth) == 0:
+        return (p[0] - q[0]) / flat_m, (p[1] - q[1]) / flat_m
+    chords = _chords(bottom, flat_m, CHORDS_PER_CELL)
+    dx, dy = (q[0] - p[0]) / chords, (q[1] - p[1]) / chords
+    pull_x = pull_y = 0.0
+    last = sounding(bottom, p[0], p[1])
+    for k in range(1, chords + 1):
+        here = sounding(bottom, p[0] + k * dx, p[1] + k * dy)
+        rise = here[0] - last[0]
+        chord_m = math.sqrt(dx * dx + dy * dy + rise * rise)
+        # Each sample follows p by the share of the way that it has left to q.
+        share, last_share = 1 - k / chords, 1 - (k - 1) / chords
+        pull_x += (rise * (share * here[1] - last_share * last[1]) - dx / chords) / chord_m
+        pull_y += (rise * (share * here[2] - last_share * last[2]) - dy / chords) / chord_m
+        last = here
+    return pull_x, pull_y

@@ -1,0 +1,158 @@
+"""The rules of geometry, for any polyline: crossings, clearance and forbidden ground."""
+
+import math
+
+import numpy as np
+
+from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness, point_at, put_point
+from infield.routing.jit import Floats, inlined, kernel, lean_kernel
+from infield.routing.site import IN_OBSTACLE, Site, misplacement
+from infield.routing.walls import first_wall
+from infield.routing.zones import least_pass_m
+
+__all__ = ["TOUCH_M", "keeps_clearance", "nearest_pass", "routes_cross", "trespass"]
+
+_TOUCH_SQUARED = TOUCH_M * TOUCH_M
+
+
+@lean_kernel
+def routes_cross(r: Floats, s: Floats) -> bool:
+    """Whether one route passes from one side of the other to its other side, at a point or along a shared stretch."""
+    if len(r) == 2 and len(s) == 2:
+        return _segments_cross(point_at(r, 0), point_at(r, 1), point_at(s, 0), point_at(s, 1))
+    low, high = point_at(s, 0), point_at(s, 0)
+    for j in range(1, len(s)):
+        low, high = (min(low[0], s[j, 0]), min(low[1], s[j, 1])), (max(high[0], s[j, 0]), max(high[1], s[j, 1]))
+    touch = False
+    for i in range(1, len(r)):
+        a, b = point_at(r, i - 1), point_at(r, i)
+        if _boxes_apart(a, b, low, high):
+            continue
+        for j in range(1, len(s)):
+            c, d = point_at(s, j - 1), point_at(s, j)
+            if _boxes_apart(a, b, c, d):
+                continue
+            if _segments_cross(a, b, c, d):
+                return True
+            # Without a proper crossing, routes can change sides only where a bend of one lies on the other.
+            touch |= (j > 1 and gap_squared(a, b, c) < _TOUCH_SQUARED) or (
+                i > 1 and gap_squared(c, d, a) < _TOUCH_SQUARED
+            )
+    return touch and _cross_in_contact(r, s)
+
+
+@inlined
+def _boxes_apart(a: Point, b: Point, c: Point, d: Point) -> bool:
+    gap_x = max(min(a[0], b[0]) - max(c[0], d[0]), min(c[0], d[0]) - max(a[0], b[0]))
+    gap_y = max(min(a[1], b[1]) - max(c[1], d[1]), min(c[1], d[1]) - max(a[1], b[1]))
+    return max(gap_x, gap_y) > TOUCH_M
+
+
+@inlined
+def _straddles(a: Point, b: Point, c: Point, d: Point) -> bool:
+    """Whether c and d lie on opposite sides of the line through a and b, each by the tolerance or more."""
+    first, second = leftness(a, b, c), leftness(a, b, d)
+    return first * second < 0 and min(abs(first), abs(second)) >= (1 - 1e-6) * TOUCH_M * distance(a, b)
+
+
+@inlined
+def _segments_cross(a: Point, b: Point, c: Point, d: Point) -> bool:
+    return _straddles(a, b, c, d) and _straddles(c, d, a, b)
+
+
+@kernel
+def _cross_in_contact(r: Floats, s: Floats) -> bool:
+    for _ in range(2):
+        # Once each has a point wherever the other has one on it, a shared stretch is a run of shared points.
+        split_r = np.empty((_split(r, s, r[:0]), 2))
+        _split(r, s, split_r)
+        split_s = np.empty((_split(s, r, s[:0]), 2))
+        _split(s, r, split_s)
+        if _changes_side(split_r, split_s):
+            return True
+        r, s = s, r
+    return False
+
+
+@lean_kernel
+def _split(route: Floats, other: Floats, out: Floats) -> int:
+    """Writes as much as fits of the route with the other's points that lie on it, and returns the full count."""
+    count = 0
+    for i in range(len(route)):
+        a, b = point_at(route, i), point_at(route, min(i + 1, len(route) - 1))
+        point, done = a, (TOUCH_M, len(other))
+        while done[0] < math.inf:
+            if count < len(out):
+                put_point(out, count, point)
+            count += 1
+            following = (math.inf, 0)
+            for j in range(len(other)):
+                p = point_at(other, j)
+                on_it = gap_squared(a, b, p) < _TOUCH_SQUARED
+                if on_it and done < (distance(a, p), j) < following and distance(b, p) > TOUCH_M:
+                    point, following = p, (distance(a, p), j)
+            done = following
+    return count
+
+
+@lean_kernel
+def _changes_side(r: Floats, s: Floats) -> bool:
+    """Walks along s, and compares the side from which it joins r with the side to which it leaves."""
+    previous, came_from = -1, 0
+    for j in range(len(s)):
+        shared = -1
+        for i in range(len(r) - 1, -1, -1):
+            if gap_squared(point_at(r, i), point_at(r, i), point_at(s, j)) < _TOUCH_SQUARED:
+                shared = i
+        if previous < 0 or shared < 0 or abs(shared - previous) != 1:
+            if previous >= 0 and came_from * _side(r, previous, point_at(s, j)) < 0:
+                return True
+            came_from = _side(r, shared, point_at(s, j - 1)) if shared >= 0 and j > 0 else 0
+        previous = shared
+    return False
+
+
+@lean_kernel
+def _side(route: Floats, row: int, p: Point) -> int:
+    """1 if p lies to the left of the route as seen from one of its points, else -1. Its ends have no sides: 0."""
+    if row == 0 or row == len(route) - 1:
+        return 0
+    x, y = point_at(route, row)
+    ahead = math.atan2(route[row + 1, 1] - y, route[row + 1, 0] - x)
+    back = math.atan2(route[row - 1, 1] - y, route[row - 1, 0] - x)
+    return 1 if (math.atan2(p[1] - y, p[0] - x) - ahead) % math.tau < (back - ahead) % math.tau else -1
+
+
+@lean_kernel
+def nearest_pass(xy: Floats, a: int, b: int, points: Floats) -> tuple[int, float]:
+    """The station other than a and b that a route passes most closely, and the distance; -1 and infinity if none."""
+    nearest, least = -1, math.inf
+    for row in range(1, len(points)):
+        p, q = point_at(points, row - 1), point_at(points, row)
+        for station in range(len(xy)):
+            gap = gap_squared(p, q, point_at(xy, station))
+            if gap < least and station != a and station != b:
+                nearest, least = station, gap
+    return nearest, math.sqrt(least)
+
+
+@inlined
+def keeps_clearance(site: Site, distance_m: float) -> bool:
+    return distance_m >= least_pass_m(site.clearance_m)
+
+
+@lean_kernel
+def trespass(site: Site, points: Floats) -> int:
+    """The kind of forbidden ground that a route enters first, as `misplacement` names it, or 0."""
+    if len(site.walls) == 0 or len(points) == 0:
+        return 0
+    kind = misplacement(site, points[0, 0], points[0, 1])
+    if kind:
+        return kind
+    for row in range(1, len(points)):
+        p, q = point_at(points, row - 1), point_at(points, row)
+        wall, share = first_wall(site.walls, p, q)
+        if wall >= 0:
+            share += TOUCH_M / 2 / distance(p, q)
+            return misplacement(site, p[0] + share * (q[0] - p[0]), p[1] + share * (q[1] - p[1])) or IN_OBSTACLE
+    return 0

@@ -1,0 +1,48 @@
+"""Points and segments in the plane. A point is a pair of floats."""
+
+import math
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+
+from infield.routing.jit import Floats, inlined
+
+Point = tuple[float, float]
+
+TOUCH_M = 1e-3
+
+# numba compiles a kernel anew for each constant and each width of integer that it is given, unless they pass here.
+wide = cast(Callable[[int], int], np.int64)
+
+
+@inlined
+def point_at(points: Floats, row: int) -> Point:
+    return points[row, 0], points[row, 1]
+
+
+@inlined
+def put_point(points: Floats, row: int, p: Point) -> None:
+    points[row, 0] = p[0]
+    points[row, 1] = p[1]
+
+
+@inlined
+def distance(p: Point, q: Point) -> float:
+    dx, dy = q[0] - p[0], q[1] - p[1]
+    return math.sqrt(dx * dx + dy * dy)
+
+
+@inlined
+def leftness(p: Point, q: Point, r: Point) -> float:
+    """How far r lies to the left of the line from p to q, times the distance from p to q."""
+    return (q[0] - p[0]) * (r[1] - p[1]) - (q[1] - p[1]) * (r[0] - p[0])
+
+
+@inlined
+def gap_squared(p: Point, q: Point, r: Point) -> float:
+    """The square of the distance from r to the segment from p to q."""
+    dx, dy, x, y = q[0] - p[0], q[1] - p[1], r[0] - p[0], r[1] - p[1]
+    t = min(max((x * dx + y * dy) * (1.0 / max(dx * dx + dy * dy, 1e-30)), 0.0), 1.0)
+    x, y = x - t * dx, y - t * dy
+    return x * x + y * y

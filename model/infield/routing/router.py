@@ -1,0 +1,99 @@
+"""The route of a link, its length, and how that length changes as stations move."""
+
+from infield.routing.bottom import CHORDS_PER_CELL, draped_length, length_pull
+from infield.routing.geometry import TOUCH_M, gap_squared, point_at, put_point, wide
+from infield.routing.jit import Floats, Ints, inlined, lean_kernel
+from infield.routing.site import Site
+from infield.routing.visibility import shortest_route
+from infield.routing.walls import first_wall, region_at, step_inside
+from infield.routing.zones import Span, count_near, least_pass_m
+
+__all__ = ["MOST_POINTS", "add_length_gradient", "find_route", "route_length"]
+
+MOST_POINTS = 2048
+
+
+@lean_kernel
+def find_route(site: Site, xy: Floats, a: int, b: int, points: Floats, anchors: Ints) -> tuple[int, float, bool]:
+    """Writes the shortest route from station a to b, and returns its number of points, its length and if it is legal.
+
+    `anchors` gets the station with which each point moves, or -1. Where no route is legal, the one given breaks only
+    the rules that it must, so that its length is close to that in a legal placement nearby.
+    """
+    keep_m = max(site.clearance_m - TOUCH_M, least_pass_m(site.clearance_m))
+    span = Span(wide(a), wide(b), point_at(xy, a), point_at(xy, b), keep_m)
+    count, clear = 2, True
+    if not _runs_straight(site, xy, span):
+        count, clear = _detour(site, xy, span, points, anchors)
+    put_point(points, 0, span.start)
+    put_point(points, count - 1, span.goal)
+    anchors[0], anchors[count - 1] = a, b
+    return count, route_length(site, points[:count]), clear
+
+
+@inlined
+def _runs_straight(site: Site, xy: Floats, span: Span) -> bool:
+    if count_near(xy, span.start, span.goal, span.keep_m) > 2:
+        for station in range(len(xy)):
+            near = gap_squared(span.start, span.goal, point_at(xy, station)) < span.keep_m * span.keep_m
+            if near and station != span.a and station != span.b:
+                return False
+    if len(site.walls) == 0:
+        return True
+    return first_wall(site.walls, span.start, span.goal)[0] < 0 and region_at(site.walls, wide(0), span.start) >= 0
+
+
+@lean_kernel
+def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -> tuple[int, bool]:
+    """The points between the ends of a link that cannot run straight."""
+    start, goal = span.start, span.goal
+    clear = count_near(xy, start, start, span.keep_m) + count_near(xy, goal, goal, span.keep_m) == 2
+    clear = clear or not _crowded(xy, span)
+    connected = len(site.walls) > 0
+    if connected:
+        ground = wide(0)
+        if region_at(site.walls, ground, start) < 0:
+            start, clear = step_inside(site.walls, start), False
+        if region_at(site.walls, ground, goal) < 0:
+            goal, clear = step_inside(site.walls, goal), False
+        connected = region_at(site.walls, ground, start) == region_at(site.walls, ground, goal) >= 0
+        clear &= connected
+    if connected:
+        span = Span(span.a, span.b, start, goal, span.keep_m)
+    count = shortest_route(site, xy, span, connected, points, anchors)
+    if count:
+        return count, clear
+    # Zones bar the way, so the route keeps to the polygons alone.
+    return max(2, shortest_route(site, xy[:0], span, connected, points, anchors)), False
+
+
+@inlined
+def _crowded(xy: Floats, span: Span) -> bool:
+    """Whether an end of the link stands within the clearance of a third station."""
+    for station in range(len(xy)):
+        if station != span.a and station != span.b:
+            for end in (span.start, span.goal):
+                if gap_squared(end, end, point_at(xy, station)) < span.keep_m * span.keep_m:
+                    return True
+    return False
+
+
+@lean_kernel
+def route_length(site: Site, points: Floats) -> float:
+    """The length of any polyline, along the bottom where there is a seabed."""
+    length_m = 0.0
+    for row in range(1, len(points)):
+        length_m += draped_length(site.bottom, point_at(points, row - 1), point_at(points, row), CHORDS_PER_CELL)
+    return length_m
+
+
+@lean_kernel
+def add_length_gradient(site: Site, points: Floats, anchors: Ints, weight: float, gradient: Floats) -> None:
+    """Adds `weight` times the derivative of the route's length in each station's position."""
+    for row in range(len(points)):
+        if anchors[row] >= 0:
+            for neighbour in (row - 1, row + 1):
+                if 0 <= neighbour < len(points):
+                    pull = length_pull(site.bottom, point_at(points, row), point_at(points, neighbour))
+                    gradient[anchors[row], 0] += weight * pull[0]
+                    gradient[anchors[row], 1] += weight * pull[1]

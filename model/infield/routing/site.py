@@ -1,0 +1,77 @@
+"""All that routes depend on and that stays put while stations move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.model import Farm
+from infield.routing.bottom import Bottom, build_bottom, seabed_warnings
+from infield.routing.geometry import TOUCH_M, wide
+from infield.routing.jit import Floats, Ints, Records, lean_kernel
+from infield.routing.walls import WALL, region_at
+
+__all__ = ["IN_OBSTACLE", "ON_STEEP_SEABED", "OUTSIDE_BOUNDARY", "Site", "build_site", "misplacement", "site_warnings"]
+
+OUTSIDE_BOUNDARY = 1
+IN_OBSTACLE = 2
+ON_STEEP_SEABED = 3
+
+# A corner is a row of: x and y; the outward unit normals of the edges before and after it; and its slack, which is
+# how far behind those edges a station may stand.
+CORNER_COLUMNS = 7
+SLACK_M = 2 * TOUCH_M
+# The smallest zone whose corners are still told apart at the tolerance.
+_LEAST_ZONE_M = 4 * TOUCH_M
+
+
+class Site(NamedTuple):
+    clearance_m: float
+    # The corners of the regular polygon that routes follow round a station, relative to the station.
+    zone: Floats
+    # No rows without polygons. Else three trees: the ground open to cables, the boundary, and the obstacles.
+    walls: Records
+    # The corners that routes bend round. Those of ring r are the rows from first_corner[r] to first_corner[r + 1].
+    corners: Floats
+    first_corner: Ints
+    bottom: Bottom
+
+
+def build_site(farm: Farm) -> Site:
+    bottom = build_bottom(farm.seabed)
+    walls, corners, first_corner = np.empty(0, WALL), np.empty((0, CORNER_COLUMNS)), np.zeros(1, np.int32)
+    if farm.boundary or farm.obstacles or (farm.seabed and farm.seabed.max_slope_deg):
+        from infield.routing.polygons import outline  # Only these farms pay for importing shapely.
+
+        walls, corners, first_corner = outline(farm, bottom)
+    clearance_m = float(farm.rules.clearance_m or 0.0)
+    return Site(clearance_m, _zone(farm, clearance_m), walls, corners, first_corner, bottom)
+
+
+def site_warnings(farm: Farm) -> list[str]:
+    return seabed_warnings(farm)
+
+
+def _zone(farm: Farm, clearance_m: float) -> Floats:
+    """Circumscribes the clearance, and turns with the farm so that routes do not depend on where north is."""
+    sides = 32 if clearance_m > 0.1 else 8
+    radius_m = max(clearance_m, _LEAST_ZONE_M)
+    turbine, substation = farm.turbines[0], farm.substations[0]
+    half_step = np.pi / sides
+    angles = np.arctan2(turbine.y - substation.y, turbine.x - substation.x) + 2 * half_step * (np.arange(sides) + 0.5)
+    outer_m = radius_m / np.cos(half_step)
+    columns = [outer_m * np.cos(angles), outer_m * np.sin(angles)]
+    for normal in (angles - half_step, angles + half_step):
+        columns += [np.cos(normal), np.sin(normal)]
+    return np.column_stack([*columns, np.full(sides, outer_m - radius_m + SLACK_M)])
+
+
+@lean_kernel
+def misplacement(site: Site, x: float, y: float) -> int:
+    """Why no cable may lie at a point, or 0 if one may."""
+    walls = site.walls
+    if len(walls) == 0 or region_at(walls, wide(0), (x, y)) >= 0:
+        return 0
+    boundary = wide(walls[0].after)
+    if region_at(walls, boundary, (x, y)) < 0:
+        return OUTSIDE_BOUNDARY
+    return IN_OBSTACLE if region_at(walls, wide(walls[boundary].after), (x, y)) >= 0 else ON_STEEP_SEABED

@@ -1,0 +1,115 @@
+"""The edges of polygons in a tree of boxes, and the questions that routes ask of them.
+
+A tree is stored in preorder. A box (`ring` < 0) spans (x0, y0) to (x1, y1), and `after` is the row that follows its
+contents. A wall runs from (x0, y0) to (x1, y1) with its polygon on the left. Several trees may follow each other in
+one array, and `root` is the first row of one.
+"""
+
+import math
+
+import numpy as np
+
+from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness
+from infield.routing.jit import Floats, Ints, Records, lean_kernel
+
+WALL = np.dtype(
+    [("x0", "f8"), ("y0", "f8"), ("x1", "f8"), ("y1", "f8"), ("after", "i4"), ("ring", "i4"), ("region", "i4")],
+    align=True,
+)
+_WALLS_IN_A_BOX = 6
+
+
+def wall_tree(edges: Floats, rings: Ints, regions: Ints, root: int) -> Records:
+    """The tree of (n, 4) `edges`, to be stored from row `root`."""
+    low, high = np.minimum(edges[:, :2], edges[:, 2:]), np.maximum(edges[:, :2], edges[:, 2:])
+    middles = (low + high) / 2
+    walls = np.column_stack([edges, np.zeros(len(edges)), rings, regions])
+    rows = np.empty((2 * len(edges) + 1, len(WALL.names or ())))
+
+    def fill(row: int, members: Ints) -> int:
+        if len(members) <= _WALLS_IN_A_BOX:
+            after = row + 1 + len(members)
+            rows[row + 1 : after] = walls[members]
+        else:
+            spread = middles[members]
+            members = members[spread[:, np.ptp(spread, axis=0).argmax()].argsort()]
+            after = fill(fill(row + 1, members[: len(members) // 2]), members[len(members) // 2 :])
+        box = *low[members].min(axis=0, initial=np.inf), *high[members].max(axis=0, initial=-np.inf)
+        rows[row] = *box, root + after, -1, -1
+        return after
+
+    size = fill(0, np.arange(len(edges), dtype=np.int32))
+    return np.array(list(map(tuple, rows[:size].tolist())), dtype=WALL)
+
+
+@lean_kernel
+def first_wall(walls: Records, p: Point, q: Point) -> tuple[int, float]:
+    """The row of the first tree's wall that the segment from p to q meets first, or -1, and the share before it."""
+    found, share = -1, math.inf
+    west, east, south, north = min(p[0], q[0]), max(p[0], q[0]), min(p[1], q[1]), max(p[1], q[1])
+    row, end = 0, walls[0].after if len(walls) else 0
+    while row < end:
+        wall = walls[row]
+        start, stop = (wall.x0, wall.y0), (wall.x1, wall.y1)
+        if wall.ring < 0:
+            middle = (wall.x0 + wall.x1) / 2, (wall.y0 + wall.y1) / 2
+            reach = ((east - west) * (wall.y1 - wall.y0) + (north - south) * (wall.x1 - wall.x0)) / 2
+            apart = wall.x0 > east or wall.x1 < west or wall.y0 > north or wall.y1 < south
+            if apart or abs(leftness(p, q, middle)) > reach * (1 + 1e-6):
+                row = wall.after
+                continue
+        elif (leftness(p, q, start) > 0) != (leftness(p, q, stop) > 0):
+            before, behind = leftness(start, stop, p), leftness(start, stop, q)
+            if (before > 0) != (behind > 0) and before / (before - behind) < share:
+                found, share = row, before / (before - behind)
+        row += 1
+    return found, share
+
+
+@lean_kernel
+def region_at(walls: Records, root: int, p: Point) -> int:
+    """Which polygon of a tree holds p, or -1. A ray to the east leaves it first."""
+    region, nearest, inside = -1, math.inf, False
+    row, end = root, walls[root].after
+    while row < end:
+        wall = walls[row]
+        if wall.ring < 0:
+            if wall.x1 < p[0] or wall.y0 > p[1] or wall.y1 < p[1]:
+                row = wall.after
+                continue
+        elif (wall.y0 > p[1]) != (wall.y1 > p[1]):
+            ahead = wall.x0 - p[0] + (p[1] - wall.y0) * (wall.x1 - wall.x0) / (wall.y1 - wall.y0)
+            if ahead > 0:
+                inside = not inside
+                if ahead < nearest:
+                    region, nearest = wall.region, ahead
+        row += 1
+    return region if inside else -1
+
+
+@lean_kernel
+def step_inside(walls: Records, p: Point) -> Point:
+    """The point nearest to p that lies just inside a polygon of the first tree."""
+    nearest, least = -1, math.inf
+    row = 0
+    while row < walls[0].after:
+        wall = walls[row]
+        if wall.ring < 0:
+            dx, dy = max(wall.x0 - p[0], p[0] - wall.x1, 0.0), max(wall.y0 - p[1], p[1] - wall.y1, 0.0)
+            if dx * dx + dy * dy >= least:
+                row = wall.after
+                continue
+        else:
+            gap = gap_squared((wall.x0, wall.y0), (wall.x1, wall.y1), p)
+            if gap < least:
+                nearest, least = row, gap
+        row += 1
+    if nearest < 0:
+        return p
+    wall = walls[nearest]
+    length = distance((wall.x0, wall.y0), (wall.x1, wall.y1))
+    dx, dy = (wall.x1 - wall.x0) / length, (wall.y1 - wall.y0) / length
+    # Keeping off the wall's ends keeps the point inside a sharp corner.
+    margin = min(100 * TOUCH_M, length / 2)
+    along = min(max((p[0] - wall.x0) * dx + (p[1] - wall.y0) * dy, margin), length - margin)
+    return wall.x0 + along * dx - TOUCH_M * dy, wall.y0 + along * dy + TOUCH_M * dx
