@@ -1,1 +1,12 @@
-"""Files in and out."""
+"""The files that planners have, and the ones that they hand on.
+
+Importing this package loads no numba, and a format's library only once that format is used.
+"""
+
+from infield.formats.farms import read_farm
+from infield.formats.layouts import read_layout
+from infield.formats.outputs import check_output, write_result
+from infield.formats.results import result_to_mapping
+from infield.formats.text import InputWarning
+
+__all__ = ["InputWarning", "check_output", "read_farm", "read_layout", "result_to_mapping", "write_result"]

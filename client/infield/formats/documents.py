@@ -1,0 +1,176 @@
+"""JSON and YAML as plain data. Reading runs no code, and refuses what would take too long."""
+
+import json
+import re
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from infield.formats.text import at_line, fault, read_text
+from infield.model import InputError
+
+if TYPE_CHECKING:
+    _SafeLoader = yaml.SafeLoader
+else:
+    _SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+DEEPEST_NESTING = 50
+MOST_ALIASED_VALUES = 200_000
+_LONGEST_INCLUDE_CHAIN = 10
+_TAG = "tag:yaml.org,2002:"
+_NAME_KEYS = ("id", "name", "from", "to", "cable")
+
+
+@dataclass(frozen=True)
+class Include:
+    """An `!include`. It is opened only on demand, since most of what a windIO system includes is about wind."""
+
+    path: Path
+    where: str
+
+
+class _Loader(_SafeLoader):
+    """Scalars as in YAML 1.2: 1e3 is a number, while NO, 007 and 2024-01-02 are text."""
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+    path: Path
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        seen = set()
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                continue
+            if key.value in seen and key.value != "<<":
+                raise fault(self.where(key), f"the key {key.value!r:.60} is given twice")
+            seen.add(key.value)
+            if key.value in _NAME_KEYS and value.tag in (_TAG + "float", _TAG + "bool"):
+                value.tag = _TAG + "str"  # The id 1.10 is not the id 1.1.
+        return super().construct_mapping(node, deep)
+
+    def where(self, node: yaml.Node) -> str:
+        return at_line(self.path, node.start_mark.line + 1)
+
+
+def _include(loader: _Loader, node: Any) -> Include:
+    name = str(loader.construct_scalar(node)).replace("\\", "/")
+    return Include(loader.path.parent / name, loader.where(node))
+
+
+_Loader.add_constructor("!include", _include)
+for _name, _pattern, _first in (
+    ("null", r"~|null|Null|NULL|", ["~", "n", "N", ""]),
+    ("bool", r"true|True|TRUE|false|False|FALSE", "tTfF"),
+    ("int", r"[-+]?(0|[1-9][0-9]{0,30})", "-+0123456789"),
+    ("float", r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?", "-+.0123456789"),
+    ("float", r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)", "-+."),
+    ("merge", r"<<", "<"),
+):
+    _Loader.add_implicit_resolver(_TAG + _name, re.compile(f"({_pattern})$"), list(_first))
+
+
+def load_document(path: Path) -> Any:
+    text = read_text(path)
+    return _load_json(path, text) if path.suffix.lower().endswith("json") else _load_yaml(path, text)
+
+
+def resolved(value: Any) -> Any:
+    """The value itself, or the content of the file that it includes."""
+    for _ in range(_LONGEST_INCLUDE_CHAIN):
+        if not isinstance(value, Include):
+            return value
+        if not value.path.is_file():
+            raise fault(value.where, f"includes {value.path}, but there is no such file")
+        value = load_document(value.path)
+    raise fault(value.where if isinstance(value, Include) else "!include", "the files include each other in a circle")
+
+
+@contextmanager
+def expecting(path: Path, kind: str) -> Iterator[None]:
+    """Reports a document of the wrong shape, so that a reader can be written for the right shape alone."""
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise fault(path, f"is not valid {kind}: the key {error} is missing") from None
+    except (AttributeError, IndexError, OverflowError, TypeError, ValueError) as error:
+        raise fault(path, f"is not valid {kind}: a value has the wrong form ({error!s:.100})") from None
+
+
+def locate(path: Path, field: str) -> str:
+    """The file and the line that hold a field such as `turbines[3].x`, or the nearest thing that encloses it."""
+    line = None
+    try:
+        node = yaml.compose(_within_limits(path, read_text(path)), _Loader) if path.is_file() else None
+    except (InputError, yaml.YAMLError):
+        node = None
+    for step in re.findall(r"[^.\[\]]+", field):
+        if isinstance(node, yaml.MappingNode):
+            start, node = next((pair for pair in node.value if pair[0].value == step), (None, None))
+        elif isinstance(node, yaml.SequenceNode) and step.isdecimal() and int(step) < len(node.value):
+            start = node = node.value[int(step)]
+        else:
+            break
+        line = start.start_mark.line + 1 if start else line
+    return at_line(path, line) if line else str(path)
+
+
+def _load_json(path: Path, text: str) -> Any:
+    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        data: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in data:
+                raise fault(path, f"the key {key!r:.60} is given twice")
+            data[key] = value
+        return data
+
+    try:
+        return json.loads(text, object_pairs_hook=mapping, parse_int=lambda s: int(s) if len(s) < 32 else float(s))
+    except json.JSONDecodeError as error:
+        raise fault(at_line(path, error.lineno), f"is not valid JSON: {error.msg} (column {error.colno})") from None
+    except RecursionError:
+        raise fault(path, "is nested too deeply") from None
+
+
+def _load_yaml(path: Path, text: str) -> Any:
+    try:
+        loader = _Loader(_within_limits(path, text))
+        loader.path = path
+        with expecting(path, "YAML"):
+            return loader.get_single_data()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        reason = ", ".join(filter(None, (error.context, error.problem)))
+        if re.match(r" *\t", "".join(text.split("\n")[line : line + 1])):
+            reason = "indent with spaces, not tabs"
+        raise fault(at_line(path, line + 1), f"is not valid YAML: {reason}") from None
+    except yaml.YAMLError as error:
+        raise fault(path, f"is not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _within_limits(path: Path, text: str) -> str:
+    """Walks the flat stream of events, since building a deeply nested document overflows the C stack."""
+    values = aliased = 0
+    sizes: dict[str | None, int] = {}
+    open_collections: list[tuple[str | None, int]] = []
+    for event in yaml.parse(text, _Loader):
+        values += 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_collections.append((event.anchor, values))
+            sizes[event.anchor] = MOST_ALIASED_VALUES + 1  # Until it ends, an alias of it would hold itself.
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = open_collections.pop()
+            sizes[anchor] = values - start
+        elif isinstance(event, yaml.AliasEvent):
+            values += sizes.get(event.anchor, 1)
+            aliased += sizes.get(event.anchor, 1)
+        if len(open_collections) > DEEPEST_NESTING or aliased > MOST_ALIASED_VALUES:
+            where = at_line(path, event.start_mark.line + 1) if event.start_mark else path
+            if aliased > MOST_ALIASED_VALUES:
+                raise fault(where, f"its aliases expand to more than the limit of {MOST_ALIASED_VALUES:,} values")
+            raise fault(where, f"is nested more than {DEEPEST_NESTING} levels deep")
+    return text

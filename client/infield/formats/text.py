@@ -1,0 +1,81 @@
+"""Opening a user's file, and saying what is wrong with it."""
+
+import codecs
+import os
+import re
+import warnings
+from pathlib import Path
+
+from infield.model import InputError
+
+PathLike = str | os.PathLike[str]
+
+# Room for the largest seabed, written out as text.
+LARGEST_FILE_BYTES = 512 * 2**20
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class InputWarning(UserWarning):
+    """A file was read, but something in it is doubtful or was left out."""
+
+
+def warn(where: object, reason: str) -> None:
+    warnings.warn(f"{where}: {reason}", InputWarning, stacklevel=2)
+
+
+def fault(where: object, reason: str) -> InputError:
+    return InputError(str(where), reason)
+
+
+def at_line(path: Path, line: int) -> str:
+    return f"{path}, line {line}"
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > LARGEST_FILE_BYTES
+            content = b"" if too_large else file.read(LARGEST_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise fault(path, f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if too_large or len(content) > LARGEST_FILE_BYTES:
+        raise fault(path, f"is larger than the limit of {LARGEST_FILE_BYTES // 2**20} MB")
+    return content
+
+
+def read_text(path: Path) -> str:
+    """The file's text, in whichever common encoding, with every line ending in a line feed."""
+    text = _decode(path, read_bytes(path)).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise fault(path, "is not a text file")
+    if not text.strip():
+        raise fault(path, "is empty")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decode(path: Path, content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked(content[:400])
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or b"\0" in content:
+            raise fault(path, "is not a text file, or is cut short") from None
+        line = content.count(b"\n", 0, error.start) + 1
+    # A code page leaves no mark. Digits are the same in all of them, so at worst a name is spelt wrongly.
+    warn(at_line(path, line), "is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if names look wrong")
+    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _unmarked(start: bytes) -> str:
+    """In UTF-16 every second byte of digits and Latin letters is zero."""
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes):
+            return encoding
+    return "utf-8"

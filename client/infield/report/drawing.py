@@ -1,0 +1,183 @@
+"""The layout as a picture for a printed report."""
+
+import io
+import textwrap
+import warnings
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from infield.model import Farm, Link, Result
+from infield.report.scene import DEPTH_COLOURS, Depths, Scene, build_scene, printable
+from infield.report.wording import counted, distance, money, verdict
+
+INK, GREY = "#1c2630", "#66727e"
+DEPTH_SCALE = LinearSegmentedColormap.from_list("depth", DEPTH_COLOURS)
+_MAP_INCHES = 8.0
+_OBSTACLE: dict[str, Any] = {"facecolor": "#b9a99a99", "edgecolor": "#6f5f50", "linewidth": 0.7, "hatch": "////"}
+_BOUNDARY: dict[str, Any] = {"color": GREY, "linewidth": 1.0, "linestyle": (0, (6, 2, 1, 2))}
+_PLATE = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
+_DASHES: dict[str, Any] = {"new": "solid", "spare": (0, (2.5, 1.5)), "already built": (0, (0.8, 1))}
+
+
+def draw(farm: Farm | None, result: Result) -> Figure:
+    scene = build_scene(farm, result)
+    span = np.subtract(scene.high, scene.low)
+    figure = Figure(figsize=tuple(_MAP_INCHES * span / span.max()))
+    axes = figure.add_axes((0, 0, 1, 1))
+    points_per_m = 72 * _MAP_INCHES / span.max()
+    legend = [*_draw_cables(axes, scene), *_draw_stations(axes, scene, points_per_m), *_draw_areas(axes, scene)]
+    _draw_frame(axes, scene, farm.crs if farm else "")
+    _draw_heading(axes, farm, result, scene)
+    box = axes.legend(
+        legend,
+        [_plain(str(entry.get_gid()), 60) for entry in legend],
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        fontsize=9,
+        labelspacing=0.7,
+        handlelength=2.6,
+        ncols=1 + len(legend) // 30,
+    )
+    for text in box.get_texts():
+        text.set_parse_math(False)
+    if scene.depths:
+        _draw_depths(axes, scene.depths)
+    return figure
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    content = io.BytesIO()
+    # Text stays text in an SVG, and the same layout gives the same bytes.
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "infield"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        metadata = {"Date": None} if kind == "svg" else None
+        figure.savefig(content, format=kind, dpi=170, bbox_inches="tight", pad_inches=0.25, metadata=metadata)
+    return content.getvalue()
+
+
+def _plain(text: str, most: int) -> str:
+    text = " ".join(printable(text).split())
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def _role(link: Link) -> str:
+    return "already built" if link.kept else "spare" if link.load == 0 else "new"
+
+
+def _draw_cables(axes: Axes, scene: Scene) -> list[Artist]:
+    legend: list[Artist] = []
+    thinning = 1.0 if len(scene.turbines) < 400 else 0.45
+    for style in scene.cables:
+        routes = [np.array(link.route) for link in style.links]
+        dashes = [_DASHES[_role(link)] for link in style.links]
+        width = style.width * thinning
+        axes.add_collection(LineCollection(routes, colors=style.colour, linewidths=width, linestyles=dashes, zorder=3))
+        label = f"{_plain(style.label, 40)}: {distance(style.length_m)}"
+        legend.append(Line2D([], [], color=style.colour, linewidth=style.width, gid=label))
+    roles = {_role(link) for style in scene.cables for link in style.links} - {"new"}
+    return legend + [Line2D([], [], color=INK, linestyle=_DASHES[role], gid=role) for role in sorted(roles)]
+
+
+def _draw_stations(axes: Axes, scene: Scene, points_per_m: float) -> list[Artist]:
+    room, sides = scene.spacing_m() * points_per_m, scene.label_sides()
+    legend: list[Artist] = []
+    for kind, stations, marker, fill, size, font in (
+        ("turbine", scene.turbines, "o", "white", float(np.clip(room / 4, 1.2, 5.5)), min(room / 4, 6.5)),
+        ("substation", scene.substations, "s", INK, 8.5, 8.5),
+    ):
+        look: dict[str, Any] = {"marker": marker, "linestyle": "", "color": INK, "markerfacecolor": fill}
+        xy = np.reshape(list(stations.values()), (-1, 2))
+        axes.plot(*xy.T, markersize=size, markeredgewidth=min(0.9, size / 5), zorder=5, **look)
+        legend.append(Line2D([], [], markersize=max(size, 5), gid=counted(len(stations), kind), **look))
+        for name, place in stations.items() if font >= 4.5 else ():
+            east, north = sides[name]
+            reach = (0.5 * size + 1.5) / np.hypot(east, north)
+            axes.annotate(
+                _plain(name, 24),
+                place,
+                xytext=(east * reach, north * reach),
+                textcoords="offset points",
+                ha=("center", "left", "right")[east],
+                va=("center_baseline", "bottom", "top")[north],
+                fontsize=font,
+                fontweight="bold" if kind == "substation" else "normal",
+                color=INK,
+                bbox=_PLATE if kind == "substation" else None,
+                parse_math=False,
+                zorder=6 if kind == "substation" else 4,
+            )
+    return legend
+
+
+def _draw_areas(axes: Axes, scene: Scene) -> list[Artist]:
+    legend: list[Artist] = []
+    if scene.boundary:
+        axes.add_patch(Polygon(scene.boundary, fill=False, zorder=2, **_BOUNDARY))
+        legend.append(Line2D([], [], gid="boundary", **_BOUNDARY))
+    if scene.obstacles:
+        axes.add_collection(PolyCollection([np.array(area) for area in scene.obstacles], zorder=2, **_OBSTACLE))
+        legend.append(Patch(gid=counted(len(scene.obstacles), "obstacle"), **_OBSTACLE))
+    return legend
+
+
+def _draw_depths(axes: Axes, depths: Depths) -> None:
+    extent = (depths.x[0], depths.x[-1], depths.y[0], depths.y[-1])
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    image = axes.imshow(depths.depth, origin="lower", extent=extent, cmap=DEPTH_SCALE, interpolation="bilinear")
+    axes.set(**limits)
+    width = axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
+    place = axes.inset_axes((1 + 0.25 / width, 0.01, 1.6 / width, 0.018))
+    bar = axes.figure.colorbar(image, cax=place, orientation="horizontal", ticks=MaxNLocator(4))
+    place.set_title("Water depth (m)", fontsize=9, loc="left", color=INK)
+    place.tick_params(labelsize=8, colors=GREY)
+    bar.ax.spines["outline"].set_color(GREY)
+
+
+def _draw_frame(axes: Axes, scene: Scene, crs: str) -> None:
+    (west, south), (east, north) = scene.low, scene.high
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+    system = f", {_plain(crs, 70)}" if crs else ""
+    axes.set_xlabel(f"Easting (km){system}", fontsize=9, color=GREY, parse_math=False)
+    axes.set_ylabel("Northing (km)", fontsize=9, color=GREY)
+    longest = max(east - west, north - south)
+    step = float(np.diff(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(0, longest))[0])
+    for axis, low, high in ((axes.xaxis, west, east), (axes.yaxis, south, north)):
+        axis.set_ticks(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1))
+        axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000 + 0:.10g}"))
+    axes.tick_params(labelsize=8, colors=GREY)
+    axes.grid(color=GREY, alpha=0.15, linewidth=0.5)
+    for spine in axes.spines.values():
+        spine.set_color("#aab3bb")
+    left, level = west + 0.025 * longest, south + 0.02 * longest
+    outline = [withStroke(linewidth=4.5, foreground="white")]
+    axes.plot([left, left + step], [level] * 2, color=INK, linewidth=2.5, solid_capstyle="butt", path_effects=outline)
+    label = distance(step).replace(".0 ", " ")
+    axes.annotate(label, (left + step / 2, level), (0, 4), textcoords="offset points", ha="center", fontsize=8)
+
+
+def _draw_heading(axes: Axes, farm: Farm | None, result: Result, scene: Scene) -> None:
+    facts = [verdict(result)]
+    if result.cost:
+        length = distance(sum(style.length_m for style in scene.cables))
+        facts = [f"Lifetime cost {_plain(money(result.cost.total, farm), 40)}", f"{length} of cable", *facts]
+    lines = ["  ·  ".join(facts), *(_plain(violation, 110) for violation in result.violations[:2])]
+    if len(result.violations) > 2:
+        lines.append(f"and {len(result.violations) - 2} more")
+    common: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "parse_math": False}
+    colour = GREY if result.valid else "#b3261e"
+    axes.annotate("\n".join(lines), (0, 1), (0, 8), va="bottom", fontsize=9.5, color=colour, **common)
+    title = textwrap.fill(_plain(farm.name if farm and farm.name else "Cable layout", 180), 64)
+    rise = 13 + 12 * len(lines)
+    axes.annotate(title, (0, 1), (0, rise), va="bottom", fontsize=13, fontweight="bold", color=INK, **common)

@@ -1,0 +1,158 @@
+"""What a map of a layout shows, for the picture and the web page alike."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from infield.model import Farm, Link, Result
+
+Point = tuple[float, float]
+
+# They begin with Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = (
+    "#0072b2",
+    "#009e73",
+    "#e69f00",
+    "#d55e00",
+    "#882255",
+    "#332288",
+    "#cc79a7",
+    "#777711",
+    "#56b4e9",
+    "#444444",
+)
+DEPTH_COLOURS = ("#f7fbfd", "#dcebf3", "#b9d3e4", "#93b5d0")
+_MOST_DEPTH_PIXELS = 1200
+_SIDES = ((1, 0), (1, 1), (1, -1), (0, 1), (-1, 0), (-1, 1), (-1, -1), (0, -1))  # in order of preference
+_FREE_ENOUGH = math.radians(50)
+
+
+@dataclass(frozen=True)
+class CableStyle:
+    """The links that share an entry of the legend. Lines grow wider with the cable's capacity."""
+
+    label: str
+    colour: str
+    width: float
+    links: tuple[Link, ...]
+
+    @property
+    def length_m(self) -> float:
+        return sum(link.length_m or 0 for link in self.links)
+
+
+@dataclass(frozen=True)
+class Depths:
+    """Positive downwards, with row 0 in the south."""
+
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    depth: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Scene:
+    turbines: dict[str, Point]
+    substations: dict[str, Point]
+    cables: list[CableStyle]
+    boundary: tuple[Point, ...]
+    obstacles: tuple[tuple[Point, ...], ...]
+    low: Point
+    high: Point
+    depths: Depths | None
+
+    def spacing_m(self) -> float:
+        """The usual distance from a turbine to its nearest neighbour."""
+        xy = np.array([complex(*place) for place in self.turbines.values()])
+        if len(xy) < 2:
+            return self.high[0] - self.low[0]
+        sample = xy[:: 1 + len(xy) // 200]
+        return float(np.median(np.partition(np.abs(sample[:, None] - xy), 1, axis=1)[:, 1]))
+
+    def label_sides(self) -> dict[str, tuple[int, int]]:
+        """For each station, the side (east, north) that is freest of its cables."""
+        bearings: dict[str, list[float]] = {name: [] for name in self.turbines | self.substations}
+        for link in (link for style in self.cables for link in style.links):
+            for name, ((x, y), (next_x, next_y), *_) in ((link.from_id, link.route), (link.to_id, link.route[::-1])):
+                bearings[name].append(math.atan2(next_y - y, next_x - x))
+
+        def freedom(side: tuple[int, int], taken: list[float]) -> float:
+            turns = (abs(math.remainder(math.atan2(side[1], side[0]) - bearing, math.tau)) for bearing in taken)
+            return min([_FREE_ENOUGH, *turns])
+
+        return {name: max(_SIDES, key=partial(freedom, taken=taken)) for name, taken in bearings.items()}
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that XML forbids."""
+    return re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+
+
+def routed_links(farm: Farm, result: Result) -> list[Link]:
+    """The links, each with a route: the straight line where it has none."""
+    at = {station.id: (station.x, station.y) for station in farm.stations}
+    return [
+        link if len(link.route) > 1 else replace(link, route=(at[link.from_id], at[link.to_id]))
+        for link in result.links
+    ]
+
+
+def build_scene(farm: Farm | None, result: Result) -> Scene:
+    if farm:
+        links = routed_links(farm, result)
+        turbines = {station.id: (station.x, station.y) for station in farm.turbines}
+        substations = {station.id: (station.x, station.y) for station in farm.substations}
+        rank = {cable.name: farm.capacity_mw(cable) for cable in farm.cables}
+    else:
+        links = [link for link in result.links if len(link.route) > 1]
+        turbines = {link.from_id: link.route[0] for link in links if link.load != 0}
+        substations = {link.to_id: link.route[-1] for link in links if link.to_id not in turbines}
+        rank = {link.cable or "": link.load or 0 for link in sorted(links, key=lambda link: link.load or 0)}
+    boundary = (farm and farm.boundary) or ()
+    points = [*turbines.values(), *substations.values(), *boundary, *(p for link in links for p in link.route)]
+    low, high = _frame(np.array(points or [(0.0, 0.0)]))
+    obstacles = farm.obstacles if farm else ()
+    return Scene(turbines, substations, _styles(links, rank), boundary, obstacles, low, high, _depths(farm, low, high))
+
+
+def _frame(points: NDArray[np.float64]) -> tuple[Point, Point]:
+    """A margin all round, and no narrower than a map can be read."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    longest = max((high - low).max(), 1e-3) if (high > low).any() else 1000.0
+    half = np.maximum(high - low, 0.4 * longest) / 2 + 0.06 * longest
+    (west, south), (east, north) = ((low + high) / 2 - half).tolist(), ((low + high) / 2 + half).tolist()
+    return (west, south), (east, north)
+
+
+def _styles(links: list[Link], rank: dict[str, float]) -> list[CableStyle]:
+    names = sorted({link.cable or "" for link in links}, key=lambda name: (rank.get(name, 0), name))
+    return [
+        CableStyle(
+            label=name or "cable",
+            colour=_COLOURS[i % len(_COLOURS)],
+            width=1.3 + 1.7 * i / max(len(names) - 1, 1),
+            links=tuple(link for link in links if (link.cable or "") == name),
+        )
+        for i, name in enumerate(names)
+    ]
+
+
+def _depths(farm: Farm | None, low: Point, high: Point) -> Depths | None:
+    if not farm or not (bed := farm.seabed):
+        return None
+
+    def shown(origin: float, step: float, count: int, axis: int) -> tuple[NDArray[np.float64], slice]:
+        nodes = origin + step * np.arange(count)
+        first, last = np.searchsorted(nodes, (low[axis] - step, high[axis] + step))
+        part = slice(first, last, 1 + (last - first) // _MOST_DEPTH_PIXELS)
+        return nodes[part], part
+
+    (x, columns), (y, rows) = shown(bed.x0, bed.dx, bed.depth.shape[1], 0), shown(bed.y0, bed.dy, len(bed.depth), 1)
+    depth = bed.depth[rows, columns]
+    if min(depth.shape) < 2 or np.isnan(depth).all():
+        return None
+    return Depths(x, y, -depth if np.nanmedian(depth) < 0 else depth)
