@@ -11,7 +11,7 @@ from infield.routing.geometry import Point, distance
 from infield.routing.jit import Flags, Floats, inlined, lean_kernel
 
 # A length is the sum of chords this many to a cell. The cap bounds the work for a station far off the grid.
-CHORDS_PER_CELL = 8.0
+_CHORDS_PER_CELL = 8.0
 _MOST_CHORDS = 200_000.0
 
 
@@ -86,24 +86,29 @@ def sounding(bottom: Bottom, x: float, y: float) -> tuple[float, float, float]:
 
 
 @inlined
-def _chords(bottom: Bottom, length_m: float, per_cell: float) -> int:
-    return max(1, math.ceil(min(length_m / (min(bottom.dx, bottom.dy) / per_cell), _MOST_CHORDS)))
+def _chords(bottom: Bottom, length_m: float) -> int:
+    return max(1, math.ceil(min(length_m / (min(bottom.dx, bottom.dy) / _CHORDS_PER_CELL), _MOST_CHORDS)))
 
 
-@lean_kernel
-def draped_length(bottom: Bottom, p: Point, q: Point, per_cell: float) -> float:
-    """The length along the bottom under the segment from p to q, in `per_cell` chords to a cell."""
-    flat_m = distance(p, q)
-    if len(bottom.depth) == 0:
-        return flat_m
-    chords = _chords(bottom, flat_m, per_cell)
+@inlined
+def sum_chords(bottom: Bottom, p: Point, q: Point, depth_p: float, depth_q: float, chords: int) -> float:
     dx, dy = (q[0] - p[0]) / chords, (q[1] - p[1]) / chords
-    length_m, last = 0.0, sounding(bottom, p[0], p[1])[0]
-    for k in range(1, chords + 1):
+    length_m, last = 0.0, depth_p
+    for k in range(1, chords):
         depth = sounding(bottom, p[0] + k * dx, p[1] + k * dy)[0]
         length_m += math.sqrt(dx * dx + dy * dy + (depth - last) * (depth - last))
         last = depth
-    return max(length_m, flat_m)
+    return length_m + math.sqrt(dx * dx + dy * dy + (depth_q - last) * (depth_q - last))
+
+
+@lean_kernel
+def draped_length(bottom: Bottom, p: Point, q: Point) -> float:
+    """The length along the bottom under the segment from p to q."""
+    flat_m = distance(p, q)
+    if len(bottom.depth) == 0:
+        return flat_m
+    first, last = sounding(bottom, p[0], p[1])[0], sounding(bottom, q[0], q[1])[0]
+    return max(sum_chords(bottom, p, q, first, last, _chords(bottom, flat_m)), flat_m)
 
 
 @lean_kernel
@@ -114,7 +119,7 @@ def length_pull(bottom: Bottom, p: Point, q: Point) -> Point:
         return 0.0, 0.0
     if len(bottom.depth) == 0:
         return (p[0] - q[0]) / flat_m, (p[1] - q[1]) / flat_m
-    chords = _chords(bottom, flat_m, CHORDS_PER_CELL)
+    chords = _chords(bottom, flat_m)
     dx, dy = (q[0] - p[0]) / chords, (q[1] - p[1]) / chords
     pull_x = pull_y = 0.0
     last = sounding(bottom, p[0], p[1])

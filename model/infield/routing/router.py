@@ -1,6 +1,7 @@
 """The route of a link, its length, and how that length changes as stations move."""
 
-from infield.routing.bottom import CHORDS_PER_CELL, draped_length, length_pull
+from infield.routing.bottom import draped_length, length_pull
+from infield.routing.geodesic import may_shorten, shorten
 from infield.routing.geometry import TOUCH_M, gap_squared, point_at, put_point, wide
 from infield.routing.jit import Floats, Ints, inlined, lean_kernel
 from infield.routing.site import Site
@@ -25,10 +26,31 @@ def find_route(site: Site, xy: Floats, a: int, b: int, points: Floats, anchors: 
     count, clear = 2, True
     if not _runs_straight(site, xy, span):
         count, clear = _detour(site, xy, span, points, anchors)
+    _tie_ends(span, points, anchors, count)
+    length_m = route_length(site, points[:count])
+    if len(site.bottom.depth) and may_shorten(site, points[:count], length_m):
+        count = shorten(site, xy, _on_open_ground(site, span), points, anchors, count, length_m)
+        _tie_ends(span, points, anchors, count)
+        length_m = route_length(site, points[:count])
+    return count, length_m, clear
+
+
+@inlined
+def _tie_ends(span: Span, points: Floats, anchors: Ints, count: int) -> None:
     put_point(points, 0, span.start)
     put_point(points, count - 1, span.goal)
-    anchors[0], anchors[count - 1] = a, b
-    return count, route_length(site, points[:count]), clear
+    anchors[0], anchors[count - 1] = span.a, span.b
+
+
+@lean_kernel
+def _on_open_ground(site: Site, span: Span) -> Span:
+    """The span with each end that stands on forbidden ground moved to the nearest place that is not."""
+    start, goal = span.start, span.goal
+    if len(site.walls) and region_at(site.walls, wide(0), start) < 0:
+        start = step_inside(site.walls, start)
+    if len(site.walls) and region_at(site.walls, wide(0), goal) < 0:
+        goal = step_inside(site.walls, goal)
+    return Span(span.a, span.b, start, goal, span.keep_m)
 
 
 @inlined
@@ -51,15 +73,11 @@ def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -
     clear = clear or not _crowded(xy, span)
     connected = len(site.walls) > 0
     if connected:
-        ground = wide(0)
-        if region_at(site.walls, ground, start) < 0:
-            start, clear = step_inside(site.walls, start), False
-        if region_at(site.walls, ground, goal) < 0:
-            goal, clear = step_inside(site.walls, goal), False
-        connected = region_at(site.walls, ground, start) == region_at(site.walls, ground, goal) >= 0
-        clear &= connected
-    if connected:
-        span = Span(span.a, span.b, start, goal, span.keep_m)
+        moved = _on_open_ground(site, span)
+        connected = region_at(site.walls, wide(0), moved.start) == region_at(site.walls, wide(0), moved.goal) >= 0
+        clear &= connected and moved.start == start and moved.goal == goal
+        if connected:
+            span = moved
     count = shortest_route(site, xy, span, connected, points, anchors)
     if count:
         return count, clear
@@ -83,7 +101,7 @@ def route_length(site: Site, points: Floats) -> float:
     """The length of any polyline, along the bottom where there is a seabed."""
     length_m = 0.0
     for row in range(1, len(points)):
-        length_m += draped_length(site.bottom, point_at(points, row - 1), point_at(points, row), CHORDS_PER_CELL)
+        length_m += draped_length(site.bottom, point_at(points, row - 1), point_at(points, row))
     return length_m
 
 

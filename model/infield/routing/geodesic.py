@@ -1,0 +1,228 @@
+"""The shortest route along an uneven seabed.
+
+Paths over the grid's own nodes have few bearings to choose from, and come out too long. Here the nodes are laid out for
+each link instead: in stages along a route, and in lanes to either side of it. Any lane may follow any other, and since
+stages come in order, Dijkstra's algorithm needs no queue. The first band covers the whole ellipse in which a shorter
+route could lie. Each later one is laid round the best route so far, with narrower lanes and shorter stages.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.routing.bottom import draped_length, sounding, sum_chords
+from infield.routing.geometry import Point, distance, point_at, put_point, wide
+from infield.routing.jit import Floats, Ints, Records, inlined, kernel, lean_kernel
+from infield.routing.site import Site
+from infield.routing.walls import first_wall
+from infield.routing.zones import Span, first_zone
+
+# A route this close to its lower bound is left as it is.
+_GOOD_ENOUGH = 1.001
+# The most lanes to each side, in the first band and in the later ones.
+_WIDE_LANES, _NARROW_LANES = 24, 2
+# The turn, in radians, that a change of one lane makes in the first band.
+_FIRST_TURN = 0.15
+_FIRST_STAGES, _FEWEST_LAST_STAGES, _MOST_STAGES = 12, 24, 200
+_NARROW_BANDS = 5
+# Searching takes fewer soundings than measuring does.
+_SEARCH_CHORDS_PER_CELL, _MOST_SEARCH_CHORDS = 1.0, 500.0
+# A bend must shorten its stretch by this share to be kept.
+_LEAST_GAIN = 3e-5
+
+_NODE = np.dtype([("x", "f8"), ("y", "f8"), ("depth", "f8"), ("cost", "f8"), ("came_from", "i8")])
+
+
+class _Band(NamedTuple):
+    """The route so far, and room to search round it. `nodes` has a row for each stage and a column for each lane."""
+
+    route: Floats
+    anchors: Ints
+    # The step from one lane to the next, at each stage.
+    across: Floats
+    nodes: Records
+    # The other stations that a shorter route might pass.
+    stations: Floats
+
+
+@inlined
+def may_shorten(site: Site, points: Floats, length_m: float) -> bool:
+    """Whether the shortest route in the plane, `length_m` long on the bottom, may be far from the shortest there."""
+    flat_m = 0.0
+    for row in range(1, len(points)):
+        flat_m += distance(point_at(points, row - 1), point_at(points, row))
+    rise_m = _rise(site, point_at(points, 0), point_at(points, len(points) - 1))
+    return flat_m > 1 and length_m > _GOOD_ENOUGH * math.sqrt(flat_m * flat_m + rise_m * rise_m)
+
+
+@inlined
+def _rise(site: Site, p: Point, q: Point) -> float:
+    return sounding(site.bottom, q[0], q[1])[0] - sounding(site.bottom, p[0], p[1])[0]
+
+
+@kernel
+def shorten(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints, count: int, length_m: float) -> int:
+    """Replaces the route in `points[:count]` by the shortest along the bottom, and returns its number of points."""
+    direct_m = distance(span.start, span.goal)
+    flat_m = math.sqrt(max(length_m**2 - _rise(site, span.start, span.goal) ** 2, direct_m**2))
+    half_width_m = math.sqrt(max(flat_m**2 - direct_m**2, 0.0)) / 2
+    room, lanes = count + 2 * _MOST_STAGES, 2 * _WIDE_LANES + 1
+    stations = np.empty((len(xy), 2))
+    band = _Band(
+        np.empty((room, 2)),
+        np.empty(room, np.int32),
+        np.empty((room, 2)),
+        np.empty((room, lanes), _NODE),
+        stations[: _stations_near(xy, span, flat_m + 3 * span.keep_m, stations)],
+    )
+    span = Span(wide(-1), wide(-1), span.start, span.goal, span.keep_m)
+    # A band round the straight line can pass obstacles on either side, but cannot wind between them.
+    winds = False
+    for row in range(1, count - 1):
+        winds |= anchors[row] < 0
+    for straight in (False, True):
+        if straight or winds:
+            size = 2 if straight else count
+            _copy_route(points, anchors, band.route, band.anchors, size)
+            put_point(band.route, 0, span.start)
+            put_point(band.route, size - 1, span.goal)
+            size, found_m = _refine(site, span, band, size, not straight, half_width_m, length_m)
+            if found_m < length_m and size <= len(points):
+                _copy_route(band.route, band.anchors, points, anchors, size)
+                count, length_m = size, found_m
+    return count
+
+
+@lean_kernel
+def _copy_route(points: Floats, anchors: Ints, to_points: Floats, to_anchors: Ints, count: int) -> None:
+    for row in range(count):
+        put_point(to_points, row, point_at(points, row))
+        to_anchors[row] = anchors[row]
+
+
+@inlined
+def _stations_near(xy: Floats, span: Span, longest_m: float, out: Floats) -> int:
+    count = 0
+    for station in range(len(xy)):
+        p = point_at(xy, station)
+        if station != span.a and station != span.b and distance(span.start, p) + distance(p, span.goal) < longest_m:
+            put_point(out, count, p)
+            count += 1
+    return count
+
+
+@lean_kernel
+def _refine(
+    site: Site, span: Span, band: _Band, size: int, legal: bool, half_width_m: float, longest_m: float
+) -> tuple[int, float]:
+    """Searches ever narrower bands. Returns the size and length of the route, which is infinite if none is legal."""
+    cell_m = min(site.bottom.dx, site.bottom.dy)
+    shortest_stage_m = max(min(cell_m, longest_m / _FEWEST_LAST_STAGES), longest_m / _MOST_STAGES)
+    stage_m = longest_m / _FIRST_STAGES
+    lanes = min(max(math.ceil(half_width_m / (_FIRST_TURN * stage_m)), _NARROW_LANES), _WIDE_LANES)
+    lane_m = half_width_m / lanes
+    for _ in range(1 + _NARROW_BANDS):
+        size = _subdivide(band, size, stage_m)
+        _lay_lanes(band, size, lane_m)
+        if _search_band(site, span, band, size, lanes, legal) == math.inf:
+            return size, math.inf
+        _take_best_path(band, size)
+        legal, lanes = True, wide(_NARROW_LANES)
+        stage_m, lane_m = max(stage_m / 2, shortest_stage_m), lane_m / 2
+    return _straighten(site, span, band, size)
+
+
+@lean_kernel
+def _subdivide(band: _Band, size: int, stage_m: float) -> int:
+    """Splits the segments evenly into stages of about `stage_m`, in place and as far as there is room."""
+    total = 1
+    for row in range(1, size):
+        total += max(1, round(distance(point_at(band.route, row - 1), point_at(band.route, row)) / stage_m))
+    if total > len(band.route):
+        return size
+    slot = total
+    for row in range(size - 1, 0, -1):
+        p, q, anchor = point_at(band.route, row - 1), point_at(band.route, row), band.anchors[row]
+        parts = max(1, round(distance(p, q) / stage_m))
+        for part in range(parts):
+            slot -= 1
+            put_point(band.route, slot, (q[0] + (p[0] - q[0]) * part / parts, q[1] + (p[1] - q[1]) * part / parts))
+            band.anchors[slot] = anchor if part == 0 else -1
+    return total
+
+
+@inlined
+def _lay_lanes(band: _Band, size: int, lane_m: float) -> None:
+    for row in range(size):
+        p, q = point_at(band.route, max(row - 1, 0)), point_at(band.route, min(row + 1, size - 1))
+        scale = lane_m / max(distance(p, q), 1e-9)
+        put_point(band.across, row, ((p[1] - q[1]) * scale, (q[0] - p[0]) * scale))
+
+
+@lean_kernel
+def _is_open(site: Site, span: Span, band: _Band, p: Point, q: Point) -> bool:
+    return first_zone(site.zone, band.stations, span, p, q) < 0 and first_wall(site.walls, p, q)[0] < 0
+
+
+@lean_kernel
+def _search_band(site: Site, span: Span, band: _Band, size: int, lanes: int, legal: bool) -> float:
+    """The cost of the best path through the band, infinite if there is none. `legal` vouches for the middle lane."""
+    chords_per_m = _SEARCH_CHORDS_PER_CELL / min(site.bottom.dx, site.bottom.dy)
+    for stage in range(size):
+        width = lanes if 0 < stage < size - 1 else 0
+        for lane in range(-lanes, lanes + 1):
+            node = band.nodes[stage, _WIDE_LANES + lane]
+            node.x = band.route[stage, 0] + lane * band.across[stage, 0]
+            node.y = band.route[stage, 1] + lane * band.across[stage, 1]
+            node.depth = sounding(site.bottom, node.x, node.y)[0]
+            node.cost = 0.0 if stage == lane == 0 else math.inf
+            if stage == 0 or abs(lane) > width:
+                continue
+            # Straight on is tried first, so that the direct distance rules out most other lanes.
+            for turn in range(2 * (lanes + abs(lane)) + 1):
+                before = lane + ((turn + 1) >> 1) * (1 if turn & 1 else -1)
+                if abs(before) > lanes:
+                    continue
+                last = band.nodes[stage - 1, _WIDE_LANES + before]
+                p, q, spare_m = (last.x, last.y), (node.x, node.y), node.cost - last.cost
+                flat = (q[0] - p[0]) ** 2 + (q[1] - p[1]) ** 2
+                if spare_m > 0 and flat + (node.depth - last.depth) ** 2 < spare_m * spare_m:
+                    chords = 1 + int(min(math.sqrt(flat) * chords_per_m, _MOST_SEARCH_CHORDS))
+                    leg_m = sum_chords(site.bottom, p, q, last.depth, node.depth, chords)
+                    if leg_m < spare_m and ((legal and lane == before == 0) or _is_open(site, span, band, p, q)):
+                        node.cost, node.came_from = last.cost + leg_m, before
+    return band.nodes[size - 1, _WIDE_LANES].cost
+
+
+@inlined
+def _take_best_path(band: _Band, size: int) -> None:
+    lane = 0
+    for stage in range(size - 1, 0, -1):
+        node = band.nodes[stage, _WIDE_LANES + lane]
+        if lane != 0:
+            put_point(band.route, stage, (node.x, node.y))
+            band.anchors[stage] = -1
+        lane = node.came_from
+
+
+@lean_kernel
+def _straighten(site: Site, span: Span, band: _Band, size: int) -> tuple[int, float]:
+    """Drops the bends that gain next to nothing, and returns the size and length of what is left."""
+    route = band.route
+    row, kept, length_m = 0, 1, 0.0
+    while row < size - 1:
+        p, reached, walked = point_at(route, row), row + 1, row + 1
+        leg_m = bent_m = draped_length(site.bottom, p, point_at(route, reached))
+        # Each shortcut that is tried is twice as long as the last, which keeps the work linear.
+        while reached == walked < size - 1:
+            for _ in range(min(reached - row, size - 1 - walked)):
+                bent_m += draped_length(site.bottom, point_at(route, walked), point_at(route, walked + 1))
+                walked += 1
+            direct_m = draped_length(site.bottom, p, point_at(route, walked))
+            if direct_m < bent_m * (1 + _LEAST_GAIN) and _is_open(site, span, band, p, point_at(route, walked)):
+                reached, leg_m = walked, direct_m
+        put_point(route, kept, point_at(route, reached))
+        band.anchors[kept] = band.anchors[reached]
+        row, kept, length_m = reached, kept + 1, length_m + leg_m
+    return kept, length_m
