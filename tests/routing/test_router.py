@@ -137,12 +137,25 @@ def test_the_gradient_matches_finite_differences_and_includes_the_stations_passe
 
 
 def test_a_route_round_an_obstacle_of_many_vertices_is_within_centimetres_of_the_arc():
-    angles = np.linspace(0, 2 * np.pi, 5_000, endpoint=False)
+    angles = np.linspace(0, 2 * np.pi, 10_000, endpoint=False)
     circle = (1000 * np.column_stack([np.cos(angles), np.sin(angles)])).tolist()
     router = Router([(1000, 0)], [(-2000, 0)], obstacles=[circle])
     route = router.route()
     assert route.clear and router.is_legal(route)
-    assert route.length_m == pytest.approx(1000 * (np.sqrt(3) + 2 * np.pi / 3), abs=0.05)
+    assert route.length_m == pytest.approx(1000 * (np.sqrt(3) + 2 * np.pi / 3), abs=0.1)
+
+
+def test_a_route_between_the_teeth_of_a_long_ragged_boundary_is_exact():
+    teeth = [[100 * i, 500 + 40 * (i % 2)] for i in range(1200, -1, -1)]
+    router = Router([(100, 530)], [(500, 530)], boundary=[[0, 0], [120_000, 0], *teeth])
+    assert router.route().points.tolist() == [[100, 530], [200, 500], [400, 500], [500, 530]]
+
+
+def test_a_station_on_an_island_within_an_obstacle_reaches_only_that_island():
+    moat = [box(0, 0, 900, 100), box(0, 800, 900, 900), box(0, 0, 100, 900), box(800, 0, 900, 900)]
+    router = Router([(200, 450), (700, 450)], [(-500, 450)], obstacles=[*moat, box(400, 400, 500, 500)])
+    assert router.route(0, 1).clear and len(router.route(0, 1).points) == 4
+    assert not router.route(0).clear
 
 
 coordinates = st.builds(

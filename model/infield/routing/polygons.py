@@ -19,36 +19,50 @@ from infield.routing.walls import wall_tree
 Shape = Any
 
 _SETBACK_M = 1.01 * TOUCH_M
-# A search is quadratic in the corners that it meets.
-MOST_RING_CORNERS = 1024
+# A search is quadratic in the corners that it meets, so a ring with more is given coarse ones as well.
+_MOST_RING_CORNERS = 1024
 
 
 def outline(farm: Farm, bottom: Bottom) -> tuple[Records, Floats, Ints]:
     """The `walls`, `corners` and `first_corner` of a site."""
     far = 2 * limits.COORDINATE_M
     boundary = shapely.Polygon(farm.boundary) if farm.boundary else shapely.box(-far, -far, far, far)
-    obstacles = shapely.union_all([shapely.Polygon(obstacle) for obstacle in farm.obstacles])
-    ground = boundary.difference(obstacles)
-    if farm.seabed and farm.seabed.max_slope_deg:
-        ground = ground.difference(_steep_ground(bottom, farm.seabed.max_slope_deg))
-    rings, regions = _rings(_grown(ground, _SETBACK_M))
+    steep = _steep_ground(bottom, farm.seabed.max_slope_deg if farm.seabed else None)
+    outside = shapely.box(-2 * far, -2 * far, 2 * far, 2 * far).difference(boundary)
+    forbidden = shapely.union(outside, shapely.union_all([steep, *map(shapely.Polygon, farm.obstacles)]))
+    # Part by part, because growing a shape takes a time quadratic in the number of its parts.
+    rings, regions = _bounding_regions(
+        [ring[::-1] for ring in _rings(_grown(shapely.get_parts(forbidden), -_SETBACK_M))]
+    )
     walls = _tree(rings, regions, 0)
-    for shape in (boundary, obstacles):
-        walls = np.concatenate([walls, _tree(*_rings(_grown(shape, TOUCH_M / 2)), len(walls))], dtype=walls.dtype)
-    corners = [_ring_corners(ring) for ring in rings]
+    for named in (_rings(_grown(boundary, TOUCH_M / 2)), _rings(steep)):
+        walls = np.concatenate([walls, _tree(named, np.zeros(len(named), np.int32), len(walls))], dtype=walls.dtype)
+    corners = []
+    for ring in rings:
+        exact = _true_corners(ring)
+        corners += [exact, _coarse_corners(ring) if len(exact) > _MOST_RING_CORNERS else exact[:0]]
     first_corner = np.cumsum([0, *map(len, corners)], dtype=np.int32)
-    return walls, _snapped(np.concatenate([np.empty((0, CORNER_COLUMNS)), *corners]), ground), first_corner
+    return walls, _snapped(np.concatenate([np.empty((0, CORNER_COLUMNS)), *corners]), forbidden), first_corner
 
 
 def _grown(shape: Shape, by_m: float) -> Shape:
     return shapely.buffer(shape, by_m, join_style="mitre", mitre_limit=2)
 
 
-def _rings(shape: Shape) -> tuple[list[Floats], Ints]:
-    """The closed rings of a shape, with the shape on their left, and the part that each belongs to."""
+def _rings(shape: Shape) -> list[Floats]:
+    """The closed rings of a shape, each with the shape on its left."""
     parts = shapely.get_parts(shapely.orient_polygons(shapely.remove_repeated_points(shape)))
-    rings, regions = shapely.get_rings(parts, return_index=True)
-    return [shapely.get_coordinates(ring) for ring in rings], regions
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
+
+
+def _bounding_regions(rings: list[Floats]) -> tuple[list[Floats], Ints]:
+    """The rings that bound a connected region of open ground, and the number of that region for each."""
+    shells = [shapely.Polygon(ring) for ring in rings if shapely.LinearRing(ring).is_ccw]
+    firsts = shapely.STRtree(shapely.points(np.reshape([ring[0] for ring in rings], (-1, 2))))
+    regions = np.full(len(rings), -1, np.int32)
+    for region, shell in enumerate(sorted(shells, key=shapely.area, reverse=True)):
+        regions[firsts.query(shell, predicate="intersects")] = region
+    return [rings[number] for number in np.flatnonzero(regions >= 0)], regions[regions >= 0]
 
 
 def _tree(rings: list[Floats], regions: Ints, root: int) -> Records:
@@ -66,35 +80,39 @@ def _bends(ring: Floats, slack_m: float) -> Floats:
     return rows[before[:, 0] * after[:, 1] < before[:, 1] * after[:, 0]]
 
 
-def _ring_corners(ring: Floats) -> Floats:
-    """The corners of a ring of walls. One with too many gives those of a simpler ring just outside it."""
+def _true_corners(ring: Floats) -> Floats:
+    """The corners of a ring of walls, moved forward again by the setback."""
     corners = _bends(ring, SLACK_M)
     before, after = corners[:, 2:4], corners[:, 4:6]
     corners[:, :2] += _SETBACK_M * (before + after) / np.maximum(1 + (before * after).sum(axis=1, keepdims=True), 1e-9)
-    tolerance_m = TOUCH_M
-    while len(corners) > MOST_RING_CORNERS:
-        enclosed = shapely.Polygon(ring)
-        is_hole = not enclosed.exterior.is_ccw
-        margin_m = tolerance_m + _SETBACK_M
-        simpler = shapely.make_valid(enclosed.simplify(tolerance_m, preserve_topology=False))
-        tolerance_m *= 2
-        if shapely.get_num_coordinates(simpler) <= 2 * MOST_RING_CORNERS:
-            rings, _ = _rings(_grown(simpler, margin_m if is_hole else -margin_m))
-            bends = [_bends(part[::-1] if is_hole else part, 3 * margin_m) for part in rings]
-            corners = np.concatenate([corners[:0], *bends])
     return corners
 
 
-def _snapped(corners: Floats, ground: Shape) -> Floats:
+def _coarse_corners(ring: Floats) -> Floats:
+    """The corners of a simpler ring that runs just clear of this one."""
+    enclosed = shapely.Polygon(ring)
+    simpler, tolerance_m = enclosed, TOUCH_M / 2
+    while shapely.get_num_coordinates(simpler) > _MOST_RING_CORNERS:
+        tolerance_m *= 2
+        simpler = enclosed.simplify(tolerance_m, preserve_topology=False)
+    is_island, margin_m = not enclosed.exterior.is_ccw, tolerance_m + _SETBACK_M
+    rings = _rings(_grown(simpler, margin_m if is_island else -margin_m))
+    bends = [_bends(part[::-1] if is_island else part, 3 * margin_m) for part in rings]
+    return np.concatenate([np.empty((0, CORNER_COLUMNS)), *bends])
+
+
+def _snapped(corners: Floats, shape: Shape) -> Floats:
     """Takes out the rounding of setting a corner back and forth, so that routes hold the planner's own numbers."""
-    vertices = shapely.get_coordinates(ground)
+    vertices = shapely.get_coordinates(shape)
     tree = shapely.STRtree(shapely.points(vertices))
     rows, nearest = tree.query_nearest(shapely.points(corners[:, :2]), max_distance=SLACK_M, all_matches=False)
     corners[rows, :2] = vertices[nearest]
     return corners
 
 
-def _steep_ground(bottom: Bottom, max_slope_deg: float) -> Shape:
+def _steep_ground(bottom: Bottom, max_slope_deg: float | None) -> Shape:
+    if max_slope_deg is None:
+        return shapely.Polygon()
     steep = steep_cells(bottom, max_slope_deg)
     framed = np.pad(steep, 1).astype(np.int8)
     turns = np.diff(np.diff(framed, axis=0), axis=1)

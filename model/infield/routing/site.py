@@ -28,9 +28,10 @@ class Site(NamedTuple):
     clearance_m: float
     # The corners of the regular polygon that routes follow round a station, relative to the station.
     zone: Floats
-    # No rows without polygons. Else three trees: the ground open to cables, the boundary, and the obstacles.
+    # No rows without polygons. Else three trees: the ground open to cables, the boundary, and the steep seabed.
     walls: Records
-    # The corners that routes bend round. Those of ring r are the rows from first_corner[r] to first_corner[r + 1].
+    # The corners that routes bend round. Those of ring r start at row first_corner[2r]. A ring with very many is
+    # followed by fewer, coarse ones, from row first_corner[2r + 1].
     corners: Floats
     first_corner: Ints
     bottom: Bottom
@@ -74,4 +75,4 @@ def misplacement(site: Site, x: float, y: float) -> int:
     boundary = wide(walls[0].after)
     if region_at(walls, boundary, (x, y)) < 0:
         return OUTSIDE_BOUNDARY
-    return IN_OBSTACLE if region_at(walls, wide(walls[boundary].after), (x, y)) >= 0 else ON_STEEP_SEABED
+    return ON_STEEP_SEABED if region_at(walls, wide(walls[boundary].after), (x, y)) >= 0 else IN_OBSTACLE

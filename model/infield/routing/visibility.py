@@ -5,6 +5,7 @@ a ring of walls or a station's zone, then adds its corners. The shortest route a
 bound, so the first that nothing blocks is the shortest of all.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from infield.routing.zones import Span, first_zone, zone_scale
 
 _START, _GOAL = 0, 1
 _NO_ROUTE, _NO_ROOM = 0, -1
-_FEWEST_NODES, _MOST_NODES = 512, 32_768
+_FEWEST_NODES, _MOST_NODES_TO_IMPROVE, _MOST_NODES = 512, 4096, 32_768
 _EDGES_PER_NODE = 16
 # A bend costs a little, and more on one side than the other, so that rounding never chooses between equal routes.
 _LEFT_BEND_M, _RIGHT_BEND_M = 1.5e-7, 1e-7
@@ -25,7 +26,16 @@ _LEFT_BEND_M, _RIGHT_BEND_M = 1.5e-7, 1e-7
 # `cost` and `parent` are set once the node is settled. `station` is the one whose zone has the corner, or -1.
 _NODE = np.dtype([("cost", "f8"), ("parent", "i4"), ("station", "i4")])
 _EDGE = np.dtype([("promise", "f8"), ("cost", "f8"), ("tail", "i4"), ("head", "i4")])
-_SIZES = np.dtype([("nodes", "i8"), ("settled", "i8"), ("edges", "i8"), ("met", "i8")])
+# How many rows of each array are in use; whether coarse corners are barred, or were used; a bound on the route.
+_STATE = np.dtype(
+    [
+        *((size, "i8") for size in ("nodes", "settled", "edges", "met")),
+        ("exact", "?"),
+        ("coarsened", "?"),
+        ("longest_m", "f8"),
+    ],
+    align=True,
+)
 
 
 class _Graph(NamedTuple):
@@ -36,40 +46,49 @@ class _Graph(NamedTuple):
     edges: Records
     # Stations, and rings as -1 - ring.
     met: Ints
-    sizes: Records
+    state: Records
 
 
 @kernel
 def shortest_route(site: Site, xy: Floats, span: Span, mind_walls: bool, points: Floats, anchors: Ints) -> int:
-    """Writes the route and returns the number of its points, or 0 if there is none."""
-    room = _FEWEST_NODES
-    while room <= _MOST_NODES:
+    """Writes the route and returns the number of its points, or 0 if there is none.
+
+    A route round coarse corners bounds the ellipse in which true ones can matter. If those are not too many, a second
+    search over them gives the exact route.
+    """
+    count, room, most_room, exact, longest_m = 0, _FEWEST_NODES, _MOST_NODES, False, math.inf
+    while room <= most_room:
         graph = _Graph(
             np.empty((room, CORNER_COLUMNS)),
             np.empty(room, _NODE),
             np.empty(room, np.int32),
             np.empty(room * _EDGES_PER_NODE, _EDGE),
             np.empty(room, np.int32),
-            np.empty(1, _SIZES),
+            np.empty(1, _STATE),
         )
-        count = _search(site, xy, span, mind_walls, graph)
-        if count != _NO_ROOM:
-            if count > len(points):
-                return _NO_ROUTE
-            node = _GOAL
+        state = graph.state[0]
+        state.exact, state.coarsened, state.longest_m = exact, False, longest_m
+        found = _search(site, xy, span, mind_walls, graph)
+        if found == _NO_ROOM:
+            room *= 8
+            continue
+        if 0 < found <= len(points):
+            count, node = found, _GOAL
             for row in range(count - 1, -1, -1):
                 put_point(points, row, point_at(graph.corners, node))
                 anchors[row] = graph.nodes[node].station
                 node = graph.nodes[node].parent
-            return count
-        room *= 8
-    return _NO_ROUTE
+            most_room, longest_m = max(room, _MOST_NODES_TO_IMPROVE), graph.nodes[_GOAL].cost + SLACK_M
+        if not state.coarsened:
+            break
+        exact = True
+    return count
 
 
 @lean_kernel
 def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph) -> int:
-    sizes = graph.sizes[0]
-    sizes.nodes, sizes.settled, sizes.edges, sizes.met = 2, 0, 0, 0
+    state = graph.state[0]
+    state.nodes, state.settled, state.edges, state.met = 2, 0, 0, 0
     for end, station, at in ((_START, span.a, span.start), (_GOAL, span.b, span.goal)):
         put_point(graph.corners, end, at)
         for column in range(2, CORNER_COLUMNS):
@@ -88,11 +107,11 @@ def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph)
                 graph.nodes[head].cost, graph.nodes[head].parent = cost, tail
                 if head == _GOAL:
                     return _count_points(graph.nodes)
-                graph.settled[sizes.settled] = head
-                sizes.settled += 1
+                graph.settled[state.settled] = head
+                state.settled += 1
                 if not _offer_edges(graph, head, wide(_GOAL)):
                     return _NO_ROOM
-        if sizes.edges == 0:
+        if state.edges == 0:
             return _NO_ROUTE
         tail, head, cost = wide(graph.edges[0].tail), wide(graph.edges[0].head), graph.edges[0].cost
         _drop_first_edge(graph)
@@ -109,30 +128,37 @@ def _count_points(nodes: Records) -> int:
 @lean_kernel
 def _meet(site: Site, xy: Floats, span: Span, graph: _Graph, obstacle: int) -> bool:
     """Adds the corners of an obstacle, unless they are there already. False if there is no room."""
-    sizes = graph.sizes[0]
-    for row in range(sizes.met):
+    state = graph.state[0]
+    for row in range(state.met):
         if graph.met[row] == obstacle:
             return True
     if obstacle >= 0:
         source, first, last, origin = site.zone, 0, len(site.zone), point_at(xy, obstacle)
         scale = zone_scale(span, origin)
     else:
-        source, first, last = site.corners, site.first_corner[-1 - obstacle], site.first_corner[-obstacle]
+        group = 2 * (-1 - obstacle)
+        if not state.exact and site.first_corner[group + 1] < site.first_corner[group + 2]:
+            group, state.coarsened = group + 1, True
+        source, first, last = site.corners, site.first_corner[group], site.first_corner[group + 1]
         origin, scale = (0.0, 0.0), 1.0
-    known = sizes.nodes
-    if max(known + last - first, sizes.met + 1) > len(graph.nodes):
+    if state.met == len(graph.met):
         return False
-    graph.met[sizes.met] = obstacle
-    sizes.met += 1
+    graph.met[state.met] = obstacle
+    state.met += 1
+    known = state.nodes
     for row in range(first, last):
-        node = known + row - first
-        put_point(graph.corners, node, (origin[0] + scale * source[row, 0], origin[1] + scale * source[row, 1]))
+        node, p = state.nodes, (origin[0] + scale * source[row, 0], origin[1] + scale * source[row, 1])
+        if state.exact and distance(span.start, p) + distance(p, span.goal) > state.longest_m:
+            continue
+        if node == len(graph.nodes):
+            return False
+        put_point(graph.corners, node, p)
         for column in range(2, CORNER_COLUMNS):
             graph.corners[node, column] = source[row, column]
         graph.nodes[node].parent, graph.nodes[node].station = -1, max(obstacle, -1)
-    sizes.nodes += last - first
+        state.nodes += 1
     room = True
-    for row in range(sizes.settled):
+    for row in range(state.settled):
         room &= _offer_edges(graph, wide(graph.settled[row]), known)
     return room
 
@@ -148,22 +174,24 @@ def _tangent(corners: Floats, corner: int, p: Point, from_an_end: bool) -> bool:
 @lean_kernel
 def _offer_edges(graph: _Graph, tail: int, first_head: int) -> bool:
     """Queues the taut edges from a settled node to the nodes from `first_head` on. False if there is no room."""
-    corners, sizes = graph.corners, graph.sizes[0]
+    corners, state = graph.corners, graph.state[0]
     p, goal = point_at(corners, tail), point_at(corners, _GOAL)
-    for head in range(first_head, sizes.nodes):
+    for head in range(first_head, state.nodes):
         q = point_at(corners, head)
         if not (_tangent(corners, head, p, tail == _START) & _tangent(corners, tail, q, head == _GOAL)):
             continue
         if graph.nodes[head].parent >= 0:
             continue
-        if sizes.edges == len(graph.edges):
+        if state.edges == len(graph.edges):
             return False
         outward_x, outward_y = corners[head, 2] + corners[head, 4], corners[head, 3] + corners[head, 5]
         bends_left = (q[0] - p[0]) * outward_y < (q[1] - p[1]) * outward_x
         cost = graph.nodes[tail].cost + distance(p, q) + (_LEFT_BEND_M if bends_left else _RIGHT_BEND_M)
         promise = cost + distance(q, goal)
-        slot = sizes.edges
-        sizes.edges += 1
+        if promise > state.longest_m:
+            continue
+        slot = state.edges
+        state.edges += 1
         while slot > 0 and graph.edges[(slot - 1) >> 1].promise > promise:
             graph.edges[slot] = graph.edges[(slot - 1) >> 1]
             slot = (slot - 1) >> 1
@@ -174,9 +202,9 @@ def _offer_edges(graph: _Graph, tail: int, first_head: int) -> bool:
 
 @inlined
 def _drop_first_edge(graph: _Graph) -> None:
-    edges, sizes = graph.edges, graph.sizes[0]
-    sizes.edges -= 1
-    slot, last = 0, sizes.edges
+    edges, state = graph.edges, graph.state[0]
+    state.edges -= 1
+    slot, last = 0, state.edges
     while 2 * slot + 1 < last:
         child = 2 * slot + 1
         if child + 1 < last and edges[child + 1].promise < edges[child].promise:
