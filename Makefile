@@ -1,9 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTRAS := gurobi
+EXTRAS := dask,gurobi
+# Writes the stubs under the folder $(1).
+PROTOC = $(BIN)/python -m grpc_tools.protoc -Iproto --python_out=$(1) --plugin=$(BIN)/protoc-gen-mypy --mypy_out=quiet:$(1)
+GENERATE = $(PROTOC) proto/infield/v1/*.proto && $(PROTOC) --grpc_python_out=$(1) \
+	--plugin=$(BIN)/protoc-gen-mypy_grpc --mypy_grpc_out=quiet,only_sync:$(1) proto/infield/v1/service.proto
 
-.PHONY: install test lint demo
+.PHONY: install test lint stubs demo
 
 install: $(VENV)/installed
 
@@ -18,6 +22,13 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/buf lint
+	$(BIN)/buf format --diff --exit-code
+	@rm -rf $(VENV)/stubs && mkdir $(VENV)/stubs && $(call GENERATE,$(VENV)/stubs)
+	@diff -r -x '*.proto' -x '__*' -x py.typed $(VENV)/stubs/infield/v1 proto/infield/v1 || (echo 'Run make stubs.'; false)
+
+stubs: install
+	$(call GENERATE,proto)
 
 test: lint
 	$(BIN)/pytest

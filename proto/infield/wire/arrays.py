@@ -1,0 +1,54 @@
+"""numpy arrays to and from packed fields, copied as blocks of memory and never value by value."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from infield.model import InputError
+from infield.v1.arrays_pb2 import Numbers, Points, StationPairs
+
+Packed = Numbers | Points | StationPairs
+
+_FIRST_FIELD_PACKED = 0x0A
+
+
+def pack(message: Packed, values: ArrayLike) -> None:
+    """Appends `values`, flattened, to the only field of `message`."""
+    data = np.asarray(values, dtype=_dtype(message)).tobytes()
+    header, size = bytearray([_FIRST_FIELD_PACKED]), len(data)
+    while size >= 0x80:
+        header.append(size & 0x7F | 0x80)
+        size >>= 7
+    header.append(size)
+    message.MergeFromString(bytes(header) + data)
+
+
+def unpack(message: Packed) -> NDArray[Any]:
+    # However the sender encoded the values, serialising them again gives one packed run at the end.
+    message.DiscardUnknownFields()
+    data = message.SerializeToString()
+    header = read_varint(data, 1)[1] if data else 0
+    return np.frombuffer(data, _dtype(message), offset=header).copy()
+
+
+def unpack_pairs(field: str, message: Points | StationPairs) -> NDArray[Any]:
+    values = unpack(message)
+    if len(values) % 2:
+        raise InputError(field, f"must hold pairs of numbers, but has {len(values)} numbers")
+    return values.reshape(-1, 2)
+
+
+def read_varint(data: bytes, at: int) -> tuple[int, int]:
+    """The value that begins at `at`, and where the next one begins. Raises IndexError if it is cut off."""
+    value = 0
+    for shift in range(0, 70, 7):
+        value |= (data[at] & 0x7F) << shift
+        at += 1
+        if data[at - 1] < 0x80:
+            return value, at
+    raise IndexError("a varint has at most ten bytes")
+
+
+def _dtype(message: Packed) -> str:
+    return "<i4" if isinstance(message, StationPairs) else "<f8"

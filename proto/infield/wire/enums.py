@@ -1,0 +1,35 @@
+"""The model's words, such as "time_limit", and the enum values that stand for them."""
+
+from typing import Any
+
+from infield.model import InputError
+from infield.v1 import farm_pb2, job_pb2, result_pb2, service_pb2
+
+
+class Words:
+    """The zero value of an enum stands for None."""
+
+    def __init__(self, enum: Any) -> None:
+        prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+        self._words = {number: name.removeprefix(prefix).lower() if number else None for name, number in enum.items()}
+        self._numbers = {word: number for number, word in self._words.items()}
+
+    def number(self, word: str | None) -> Any:
+        return self._numbers[word]
+
+    def word(self, number: int, field: str = "") -> Any:
+        if number not in self._words:
+            raise InputError(field, f"unknown enum value {number}")
+        return self._words[number]
+
+    def all(self) -> list[str]:
+        return [word for word in self._numbers if word]
+
+
+EFFORT = Words(service_pb2.Effort)
+JOB_STATE = Words(job_pb2.JobState)
+PHASE = Words(job_pb2.Phase)
+SOLVER = Words(job_pb2.Solver)
+STATUS = Words(result_pb2.Status)
+STOP_REASON = Words(result_pb2.StopReason)
+TOPOLOGY = Words(farm_pb2.Topology)

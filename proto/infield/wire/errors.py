@@ -1,0 +1,66 @@
+"""Errors to and from gRPC statuses, with the details of AIP-193."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import grpc
+from google.rpc import error_details_pb2, status_pb2
+from grpc_status import rpc_status
+
+from infield.model import InputError
+
+UNKNOWN_ESTIMATOR = "UNKNOWN_ESTIMATOR"
+# A status travels in the headers, which a peer refuses beyond 8 kB.
+_MOST_BYTES = 1_000
+
+
+class ServiceError(RuntimeError):
+    """The server cannot be reached or refuses. `reason` is a constant such as QUEUE_FULL, or empty."""
+
+    def __init__(self, code: grpc.StatusCode, reason: str, message: str) -> None:
+        super().__init__(code, reason, message)
+        self.code = code
+        self.reason = reason
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@contextmanager
+def inside(field: str) -> Iterator[None]:
+    """Turns the path in an InputError into one from the message that holds `field`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{field}.{error.field}".rstrip("."), error.reason) from None
+
+
+def error_to_status(error: InputError | ServiceError) -> grpc.Status:
+    status = status_pb2.Status(message=_short(str(error)))
+    if isinstance(error, InputError):
+        code, reason = grpc.StatusCode.INVALID_ARGUMENT, "BAD_INPUT"
+        violation = {"field": _short(error.field), "description": _short(error.reason)}
+        status.details.add().Pack(error_details_pb2.BadRequest(field_violations=[violation]))
+    else:
+        code, reason = error.code, error.reason
+    status.code = code.value[0]
+    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="infield"))
+    return rpc_status.to_status(status)
+
+
+def error_from_call(call: Any) -> InputError | ServiceError:
+    """The error behind a failed call. A farm's fields get the paths that they have in the process."""
+    status = rpc_status.from_call(call)
+    bad_request, info = error_details_pb2.BadRequest(), error_details_pb2.ErrorInfo()
+    for detail in status.details if status else ():
+        detail.Unpack(bad_request)
+        detail.Unpack(info)
+    for violation in bad_request.field_violations:
+        return InputError(violation.field.removeprefix("estimator.").removeprefix("farm."), violation.description)
+    return ServiceError(call.code(), info.reason, call.details() or call.code().name)
+
+
+def _short(text: str) -> str:
+    return text.encode(errors="replace")[:_MOST_BYTES].decode(errors="ignore")

@@ -1,0 +1,68 @@
+"""Estimates to and from messages, with no Python object for a turbine or a link."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from infield.model import Estimate
+from infield.v1.service_pb2 import EstimateBatchResponse, EstimateResponse
+from infield.wire.arrays import pack, unpack, unpack_pairs
+
+
+def batch_bytes_per_placement(stations: int) -> int:
+    """The most that a placement's arrays add to a response: a gradient, a link and a spare one for each station."""
+    return 32 * stations + 16
+
+
+def estimate_to_message(estimate: Estimate) -> EstimateResponse:
+    message = EstimateResponse(cost=estimate.cost, valid=estimate.valid, violations=estimate.violations)
+    pack(message.gradient, estimate.gradient)
+    pack(message.substation_gradient, estimate.substation_gradient)
+    pack(message.links, estimate.links)
+    return message
+
+
+def estimate_from_message(message: EstimateResponse) -> Estimate:
+    return Estimate(
+        cost=message.cost,
+        valid=message.valid,
+        gradient=unpack_pairs("gradient", message.gradient),
+        substation_gradient=unpack_pairs("substation_gradient", message.substation_gradient),
+        links=unpack_pairs("links", message.links),
+        violations=tuple(message.violations),
+    )
+
+
+def batch_to_message(estimates: Sequence[Estimate]) -> EstimateBatchResponse:
+    message = EstimateBatchResponse(
+        valid=[bool(estimate.valid) for estimate in estimates],
+        link_counts=[len(estimate.links) for estimate in estimates],
+    )
+    if estimates:
+        pack(message.costs, [estimate.cost for estimate in estimates])
+        pack(message.gradients, np.concatenate([estimate.gradient for estimate in estimates]))
+        pack(message.substation_gradients, np.concatenate([estimate.substation_gradient for estimate in estimates]))
+        pack(message.links, np.concatenate([estimate.links for estimate in estimates]))
+    for number, estimate in enumerate(estimates):
+        if estimate.violations:
+            message.violations[number].violations.extend(estimate.violations)
+    return message
+
+
+def batch_from_message(message: EstimateBatchResponse) -> list[Estimate]:
+    count = len(message.valid)
+    if not count:
+        return []
+    links = unpack_pairs("links", message.links)
+    ends = np.cumsum(message.link_counts).tolist()
+    violations = {number: tuple(entry.violations) for number, entry in message.violations.items()}
+    columns = zip(
+        unpack(message.costs).tolist(),
+        message.valid,
+        unpack(message.gradients).reshape(count, -1, 2),
+        unpack(message.substation_gradients).reshape(count, -1, 2),
+        (links[begin:end] for begin, end in zip([0, *ends], ends, strict=False)),
+        (violations.get(number, ()) for number in range(count)),
+        strict=True,
+    )
+    return [Estimate(*column) for column in columns]

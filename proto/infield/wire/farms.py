@@ -1,0 +1,65 @@
+"""Farms to and from messages. The fields have the names of the model's keys, so most convert by name."""
+
+from typing import Any
+
+from google.protobuf.message import Message
+
+from infield.model import Farm, InputError, limits
+from infield.v1 import farm_pb2
+from infield.wire.arrays import pack, unpack, unpack_pairs
+from infield.wire.enums import TOPOLOGY
+
+_KEYS = {"from_id": "from", "to_id": "to"}
+_PACKED = ("boundary", "obstacles", "depth")
+
+
+def farm_to_message(farm: Farm) -> farm_pb2.Farm:
+    fields = farm.model_dump(
+        exclude_unset=True, exclude_none=True, exclude={"boundary": True, "obstacles": True, "seabed": {"depth"}}
+    )
+    if "topology" in fields.get("rules", ()):
+        fields["rules"]["topology"] = TOPOLOGY.number(farm.rules.topology)
+    message = farm_pb2.Farm(**fields)
+    if farm.boundary:
+        pack(message.boundary, farm.boundary)
+    for obstacle in farm.obstacles:
+        pack(message.obstacles.add(), obstacle)
+    if farm.seabed:
+        message.seabed.columns = farm.seabed.depth.shape[1]
+        pack(message.seabed.depth, farm.seabed.depth)
+    return message
+
+
+def farm_from_message(message: farm_pb2.Farm) -> Farm:
+    """Raises InputError with the field's path inside the farm."""
+    size = message.ByteSize()
+    message.DiscardUnknownFields()
+    if message.ByteSize() != size:
+        raise InputError("", "has a field that this release does not know; a rule is never ignored")
+    data = _mapping(message)
+    if "topology" in data.get("rules", ()):
+        data["rules"]["topology"] = TOPOLOGY.word(message.rules.topology, "rules.topology")
+    if message.HasField("boundary"):
+        data["boundary"] = unpack_pairs("boundary", message.boundary).tolist()
+    if message.obstacles:
+        data["obstacles"] = [unpack_pairs(f"obstacles[{i}]", o).tolist() for i, o in enumerate(message.obstacles)]
+    if message.HasField("seabed"):
+        columns, cells = data["seabed"].pop("columns", 0), len(message.seabed.depth.values)
+        limits.check_limit("seabed.depth", cells, limits.SEABED_CELLS, "seabed cells")
+        if columns <= 0 or cells % columns:
+            raise InputError("seabed.columns", f"must divide the {cells} depths into whole rows, but is {columns}")
+        data["seabed"]["depth"] = unpack(message.seabed.depth).reshape(-1, columns)
+    return Farm.from_mapping(data)
+
+
+def _mapping(message: Message) -> dict[str, Any]:
+    data = {}
+    for field, value in message.ListFields():
+        if field.name in _PACKED:
+            continue
+        if field.message_type:
+            value = [_mapping(entry) for entry in value] if field.is_repeated else _mapping(value)
+        elif field.is_repeated:
+            value = list(value)
+        data[_KEYS.get(field.name, field.name)] = value
+    return data

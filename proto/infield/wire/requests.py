@@ -1,0 +1,85 @@
+"""Parsing of requests that nobody has vouched for.
+
+Two bytes on the wire can become a message of fifty in memory, so entries are counted before protobuf sees them.
+"""
+
+from collections import Counter
+from functools import cache
+from typing import Any, TypeVar
+
+from google.protobuf.message import DecodeError, Message
+
+from infield.model import InputError, limits
+from infield.wire.arrays import read_varint
+
+Request = TypeVar("Request", bound=Message)
+
+_LINKS = (4 * limits.TURBINES, "links")
+_VERTICES = (limits.POLYGON_VERTICES, "polygon vertices")
+_ROUTE_POINTS = (1_000_000, "route points")
+# Fields that share a limit share the count too.
+_ENTRIES = {
+    "infield.v1.Farm.turbines": (limits.TURBINES, "turbines"),
+    "infield.v1.Farm.substations": (limits.SUBSTATIONS, "substations"),
+    "infield.v1.Farm.cables": (limits.CABLE_TYPES, "cable types"),
+    "infield.v1.Farm.existing": (2 * limits.TURBINES, "existing cables"),
+    "infield.v1.EvaluateRequest.links": _LINKS,
+    "infield.v1.OptimiseRequest.start": _LINKS,
+}
+# For packed arrays: the limit, and the bytes of each thing counted.
+_ARRAYS = {
+    "infield.v1.Farm.boundary": (_VERTICES, 16),
+    "infield.v1.Farm.obstacles": (_VERTICES, 16),
+    "infield.v1.Seabed.depth": ((limits.SEABED_CELLS, "seabed cells"), 8),
+    "infield.v1.Link.route": (_ROUTE_POINTS, 16),
+}
+# More than the largest request within the limits has, and few enough to count in a fraction of a second.
+_FIELDS = (250_000, "fields (are the arrays packed?)")
+_VARINT, _LENGTH_DELIMITED, _FIXED_BYTES = 0, 2, {1: 8, 5: 4}
+# A request this small can pass no limit that would cost memory, and the model still checks it.
+SMALL_BYTES = 2**16
+
+
+def parse_request(kind: type[Request], data: bytes) -> Request:
+    try:
+        if len(data) > SMALL_BYTES:
+            _count(data, 0, len(data), kind.DESCRIPTOR, "", Counter())
+        return kind.FromString(data)
+    except (DecodeError, LookupError):
+        raise InputError("", f"the request is not a valid {kind.DESCRIPTOR.full_name}") from None
+
+
+def _count(data: bytes, at: int, end: int, descriptor: Any, path: str, counts: Counter[tuple[int, str]]) -> None:
+    while at < end:
+        _add(counts, _FIELDS, 1, path)
+        tag, at = read_varint(data, at)
+        if tag & 7 == _VARINT:
+            at = read_varint(data, at)[1]
+        elif tag & 7 != _LENGTH_DELIMITED:
+            at += _FIXED_BYTES[tag & 7]
+        else:
+            size, at = read_varint(data, at)
+            if at + size > end:
+                raise DecodeError
+            field = descriptor.fields_by_number.get(tag >> 3) if tag < 2**32 else None
+            if field and field.message_type:
+                inner = f"{path}.{field.name}".lstrip(".")
+                if field.full_name in _ENTRIES:
+                    _add(counts, _ENTRIES[field.full_name], 1, inner)
+                if field.full_name in _ARRAYS:
+                    limit, bytes_each = _ARRAYS[field.full_name]
+                    _add(counts, limit, max(1, size // bytes_each), inner)
+                elif _holds_messages(field.message_type):
+                    _count(data, at, at + size, field.message_type, inner, counts)
+            at += size
+
+
+def _add(counts: Counter[tuple[int, str]], limit: tuple[int, str], more: int, field: str) -> None:
+    counts[limit] += more
+    if counts[limit] > limit[0]:
+        raise InputError(field, f"has more {limit[1]} than the limit of {limit[0]:,}")
+
+
+@cache
+def _holds_messages(descriptor: Any) -> bool:
+    return any(field.message_type for field in descriptor.fields)

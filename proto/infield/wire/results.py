@@ -1,0 +1,107 @@
+"""Results, links, options and progress to and from messages."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from infield.model import Cost, InputError, Link, Milestone, Options, Progress, Result, limits
+from infield.v1 import job_pb2, result_pb2
+from infield.wire.arrays import pack, unpack_pairs
+from infield.wire.enums import PHASE, SOLVER, STATUS, STOP_REASON
+
+
+def optional(message: Any, field: str) -> Any:
+    return getattr(message, field) if message.HasField(field) else None
+
+
+def links_to_messages(links: Iterable[Link]) -> list[result_pb2.Link]:
+    messages = []
+    for link in links:
+        message = result_pb2.Link(
+            from_id=link.from_id,
+            to_id=link.to_id,
+            cable=link.cable,
+            load=link.load,
+            length_m=link.length_m,
+            kept=link.kept,
+        )
+        if len(link.route):
+            pack(message.route, link.route)
+        messages.append(message)
+    return messages
+
+
+def links_from_messages(field: str, messages: Iterable[result_pb2.Link]) -> tuple[Link, ...]:
+    return tuple(_link(f"{field}[{i}]", message) for i, message in enumerate(messages))
+
+
+def _link(field: str, message: result_pb2.Link) -> Link:
+    route = unpack_pairs(f"{field}.route", message.route)
+    if not (np.abs(route) <= limits.COORDINATE_M).all():
+        raise InputError(f"{field}.route", f"a coordinate must be finite and within {limits.COORDINATE_M:g} m")
+    return Link(
+        from_id=message.from_id,
+        to_id=message.to_id,
+        cable=optional(message, "cable"),
+        load=optional(message, "load"),
+        length_m=optional(message, "length_m"),
+        route=tuple((x, y) for x, y in route.tolist()),
+        kept=message.kept,
+    )
+
+
+def result_to_message(result: Result) -> result_pb2.Result:
+    return result_pb2.Result(
+        status=STATUS.number(result.status),
+        cost=result_pb2.Cost(**asdict(result.cost)) if result.cost else None,
+        links=links_to_messages(result.links),
+        violations=result.violations,
+        warnings=result.warnings,
+        solver=result.solver,
+        solver_reason=result.solver_reason,
+        lower_bound=result.lower_bound,
+        gap=result.gap,
+        stop_reason=STOP_REASON.number(result.stop_reason),
+        heuristic_cost=result.heuristic_cost,
+        start_cost=result.start_cost,
+        history=[result_pb2.Milestone(**asdict(milestone)) for milestone in result.history],
+    )
+
+
+def result_from_message(message: result_pb2.Result) -> Result:
+    cost = message.cost
+    return Result(
+        status=STATUS.word(message.status, "status"),
+        cost=Cost(cost.total, cost.cable, cost.losses, cost.connections) if message.HasField("cost") else None,
+        links=links_from_messages("links", message.links),
+        violations=tuple(message.violations),
+        warnings=tuple(message.warnings),
+        solver=message.solver,
+        solver_reason=message.solver_reason,
+        lower_bound=optional(message, "lower_bound"),
+        stop_reason=STOP_REASON.word(message.stop_reason, "stop_reason"),
+        heuristic_cost=optional(message, "heuristic_cost"),
+        start_cost=optional(message, "start_cost"),
+        history=tuple(Milestone(m.seconds, optional(m, "cost"), optional(m, "lower_bound")) for m in message.history),
+    )
+
+
+def options_to_message(options: Options) -> job_pb2.Options:
+    return job_pb2.Options(**{**asdict(options), "solver": SOLVER.number(options.solver)})
+
+
+def options_from_message(message: job_pb2.Options) -> Options:
+    given = {field.name: value for field, value in message.ListFields()}
+    return Options(**{**given, "solver": SOLVER.word(message.solver, "solver") or "auto"})
+
+
+def progress_from_message(message: job_pb2.Progress, result: Result | None = None) -> Progress:
+    return Progress(
+        phase=PHASE.word(message.phase, "phase"),
+        seconds=message.seconds,
+        cost=optional(message, "cost"),
+        lower_bound=optional(message, "lower_bound"),
+        result=result,
+    )
