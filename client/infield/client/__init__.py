@@ -1,1 +1,11 @@
-"""The Python client."""
+"""The Python client of an Infield server. Importing it loads neither numba nor a solver.
+
+Bad input raises `infield.model.InputError`, as it does in the process. Any other refusal raises `ServiceError`.
+"""
+
+from infield.client.client import Client
+from infield.client.estimator import RemoteEstimator
+from infield.client.job import Job, JobFailedError, JobState
+from infield.wire.errors import ServiceError
+
+__all__ = ["Client", "Job", "JobFailedError", "JobState", "RemoteEstimator", "ServiceError"]

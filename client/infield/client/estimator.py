@@ -1,0 +1,106 @@
+"""Estimates from a server, with the calls of `infield.heuristics.Estimator`."""
+
+from typing import TypeVar
+
+import grpc
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infield.client.connection import Connection, Response
+from infield.model import Estimate, Farm, InputError, Result
+from infield.model.estimate import checked_positions
+from infield.model.options import check_effort, check_seed
+from infield.v1 import service_pb2 as pb
+from infield.wire.arrays import pack
+from infield.wire.enums import EFFORT
+from infield.wire.errors import UNKNOWN_ESTIMATOR, ServiceError
+from infield.wire.estimates import batch_bytes_per_placement, batch_from_message, estimate_from_message
+from infield.wire.farms import farm_to_message
+from infield.wire.results import result_from_message
+
+Request = TypeVar("Request", pb.EstimateRequest, pb.EstimateBatchRequest)
+Start = Estimate | ArrayLike | None
+
+# A batch goes in parts of about this size, which leaves room in a message for the largest farm.
+_PART_BYTES = 8 * 2**20
+
+
+class RemoteEstimator:
+    """Made by `Client.estimator`. Sends the farm once, and again whenever it meets a server that does not know it."""
+
+    def __init__(self, connection: Connection, farm: Farm, effort: str, seed: int) -> None:
+        check_effort(effort)
+        check_seed(seed)
+        self.farm = farm
+        self._connection = connection
+        self._definition = pb.Estimator(farm=farm_to_message(farm), effort=EFFORT.number(effort), seed=seed)
+        self._key = ""
+
+    def __call__(
+        self, turbines_xy: ArrayLike | None = None, substations_xy: ArrayLike | None = None, *, start: Start = None
+    ) -> Estimate:
+        return estimate_from_message(self._estimate(pb.EstimateRequest(), turbines_xy, substations_xy, start))
+
+    def layout(
+        self, turbines_xy: ArrayLike | None = None, substations_xy: ArrayLike | None = None, *, start: Start = None
+    ) -> Result:
+        response = self._estimate(pb.EstimateRequest(want_result=True), turbines_xy, substations_xy, start)
+        return result_from_message(response.result)
+
+    def batch(
+        self, placements: ArrayLike, substations_xy: ArrayLike | None = None, *, start: Start = None, threads: int = 0
+    ) -> list[Estimate]:
+        """`placements` is (m, n, 2), and `substations_xy` (s, 2) or (m, s, 2)."""
+        placements = checked_positions("placements", placements, self.farm.turbines, batch=True)
+        each = substations_xy is not None and _dimensions(substations_xy) == 3
+        moved = None
+        if substations_xy is not None:
+            moved = checked_positions("substations_xy", substations_xy, self.farm.substations, batch=each)
+            if each and len(moved) != len(placements):
+                raise InputError("substations_xy", f"has {len(moved)} entries for {len(placements)} placements")
+        size = _PART_BYTES // batch_bytes_per_placement(len(self.farm.stations))
+        estimates = []
+        for first in range(0, len(placements), size):
+            request = pb.EstimateBatchRequest(threads=threads)
+            pack(request.placements, placements[first : first + size])
+            if moved is not None:
+                pack(request.substations, moved[first : first + size] if each else moved)
+            response = self._send(self._connection.stub.EstimateBatch, request, start)
+            self._key = response.estimator_key
+            estimates += batch_from_message(response)
+        return estimates
+
+    def _estimate(
+        self, request: pb.EstimateRequest, turbines_xy: ArrayLike | None, substations_xy: ArrayLike | None, start: Start
+    ) -> pb.EstimateResponse:
+        if turbines_xy is not None:
+            pack(request.turbines, checked_positions("turbines_xy", turbines_xy, self.farm.turbines))
+        if substations_xy is not None:
+            pack(request.substations, checked_positions("substations_xy", substations_xy, self.farm.substations))
+        response = self._send(self._connection.stub.Estimate, request, start)
+        self._key = response.estimator_key
+        return response
+
+    def _send(
+        self, method: "grpc.UnaryUnaryMultiCallable[Request, Response]", request: Request, start: Start
+    ) -> Response:
+        links = np.asarray(start.links if isinstance(start, Estimate) else start)
+        # As in the process, a start that does not fit is dropped.
+        if links.ndim == 2 and links.shape[1] == 2 and links.dtype.kind in "iu":
+            pack(request.start, links)
+        if self._key:
+            request.estimator_key = self._key
+            try:
+                return self._connection.call(method, request)
+            except ServiceError as error:
+                if error.reason != UNKNOWN_ESTIMATOR:
+                    raise
+        request.estimator.CopyFrom(self._definition)
+        return self._connection.call(method, request)
+
+
+def _dimensions(positions: ArrayLike) -> int:
+    try:
+        return np.ndim(positions)
+    except ValueError:
+        return 0

@@ -1,0 +1,135 @@
+"""An optimisation on a server."""
+
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Literal
+
+import grpc
+
+from infield.client.connection import RETRY_PAUSE_S, Connection, log
+from infield.model import Farm, Options, Progress, Result, SolverError
+from infield.v1 import job_pb2, result_pb2
+from infield.v1 import service_pb2 as pb
+from infield.wire.enums import JOB_STATE
+from infield.wire.farms import farm_from_message
+from infield.wire.results import options_from_message, progress_from_message, result_from_message
+
+JobState = Literal["queued", "running", "done", "cancelled", "failed"]
+
+# A server that stops cancels the calls that it still has.
+_SERVER_GONE = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+
+
+class JobFailedError(RuntimeError):
+    """The job's worker kept dying or ran out of memory. The job's `result` still holds its best layout."""
+
+
+class Job:
+    """Made by `Client`. Its attributes are as the server last told them: `watch` and `refresh` update them."""
+
+    def __init__(self, connection: Connection, message: job_pb2.Job) -> None:
+        self._connection = connection
+        self._result: result_pb2.Result | None = None
+        self._update(message)
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id} {self.state}>"
+
+    @property
+    def id(self) -> str:
+        return self._message.id
+
+    @property
+    def state(self) -> JobState:
+        return JOB_STATE.word(self._message.state)
+
+    @property
+    def ended(self) -> bool:
+        return self.state not in ("queued", "running")
+
+    @property
+    def farm_name(self) -> str:
+        return self._message.farm_name
+
+    @property
+    def created(self) -> datetime:
+        return self._message.create_time.ToDatetime(UTC)
+
+    @property
+    def options(self) -> Options:
+        return options_from_message(self._message.options)
+
+    @property
+    def progress(self) -> Progress:
+        return progress_from_message(self._message.progress)
+
+    @property
+    def error(self) -> str:
+        """Why the job failed, or empty."""
+        return self._message.error
+
+    @property
+    def retries(self) -> int:
+        return self._message.retries
+
+    @property
+    def result(self) -> Result:
+        """The best layout so far. A job from a list fetches it on first use."""
+        if self._result is None:
+            self.refresh()
+        assert self._result is not None
+        return result_from_message(self._result)
+
+    def farm(self) -> Farm:
+        request = pb.GetJobRequest(id=self.id, want_farm=True)
+        return farm_from_message(self._connection.call(self._connection.stub.GetJob, request).farm)
+
+    def refresh(self) -> None:
+        self._update(self._connection.call(self._connection.stub.GetJob, pb.GetJobRequest(id=self.id)).job)
+
+    def cancel(self) -> Result:
+        """Stops the search, and returns its best layout and bound."""
+        self._update(self._connection.call(self._connection.stub.CancelJob, pb.CancelJobRequest(id=self.id)).job)
+        return self.result
+
+    def delete(self) -> None:
+        self._connection.call(self._connection.stub.DeleteJob, pb.DeleteJobRequest(id=self.id))
+
+    def wait(self) -> Result:
+        """The result once the job has ended. For a failed job it raises SolverError or JobFailedError."""
+        if not self.ended:
+            for _ in self.watch():
+                pass
+        if self.state == "failed":
+            raise (SolverError if self._message.failure == job_pb2.FAILURE_SOLVER else JobFailedError)(self.error)
+        return self.result
+
+    def watch(self) -> Iterator[Progress]:
+        """The present state, then each change and a heartbeat, until the job ends. Outlasts a restart of the server."""
+        lost_at = None
+        while True:
+            request = pb.WatchJobRequest(id=self.id)
+            stream = self._connection.stub.WatchJob(request, metadata=self._connection.metadata)
+            try:
+                for response in stream:
+                    lost_at, job = None, response.job
+                    self._update(job)
+                    yield progress_from_message(job.progress, self.result if job.HasField("result") else None)
+                if self.ended:
+                    return
+            except grpc.RpcError as failure:
+                if lost_at is None and failure.code() in _SERVER_GONE and self._connection.reconnect:
+                    lost_at = time.monotonic()
+                    log.warning("lost the server; reconnecting for up to %g s", self._connection.reconnect)
+                patient = lost_at is not None and time.monotonic() < lost_at + self._connection.reconnect
+                if failure.code() not in _SERVER_GONE or not patient:
+                    raise self._connection.error(failure) from None
+            finally:
+                stream.cancel()
+            time.sleep(RETRY_PAUSE_S)
+
+    def _update(self, message: job_pb2.Job) -> None:
+        self._message = message
+        if message.HasField("result"):
+            self._result = message.result

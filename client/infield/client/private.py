@@ -1,0 +1,68 @@
+"""A server for one client alone. It is a process of its own, since the client imports no solver."""
+
+import contextlib
+import json
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from typing import IO
+
+import grpc
+
+from infield.client.connection import log
+from infield.wire.errors import ServiceError
+
+_EXIT_S = 5.0
+
+
+@contextlib.contextmanager
+def private_server() -> Iterator[str]:
+    """Gives the server's address as soon as it listens. Calls then wait until it is warm."""
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "infield.server.private"],
+        stdin=subprocess.PIPE,  # The server ends when this closes, even if we are killed.
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        process_group=0,  # Ctrl-C is for us: we still need the best layout.
+    )
+    assert process.stdin and process.stderr
+    started: queue.SimpleQueue[str | ServiceError] = queue.SimpleQueue()
+    threading.Thread(target=_read_log, args=(process.stderr, started), daemon=True).start()
+    try:
+        if isinstance(address := started.get(), ServiceError):
+            raise address
+        yield address
+    finally:
+        process.stdin.close()
+        try:
+            process.wait(_EXIT_S)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _read_log(stream: IO[bytes], started: queue.SimpleQueue[str | ServiceError]) -> None:
+    """Passes on what a user should know: that a first run is compiling, and anything that went wrong."""
+    last, compiling = "", False
+    with stream:
+        for line in stream:
+            try:
+                entry = dict(json.loads(line))
+            except (ValueError, TypeError):
+                entry = {"message": line.decode(errors="replace").strip()}
+            last = entry.get("message") or last
+            details = entry.get("details") or entry.get("exc_info")
+            if entry.get("event") == "listening":
+                started.put(entry["address"])
+            elif entry.get("event") == "compiling" and not compiling:
+                compiling = True
+                log.warning(last)
+            elif details:
+                log.error("%s\n%s", last, details)
+            elif entry.get("event") == "worker_lost":
+                log.warning(last)
+            else:
+                log.debug(last)
+    started.put(ServiceError(grpc.StatusCode.UNAVAILABLE, "", f"the private server did not start: {last}"))
