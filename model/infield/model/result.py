@@ -69,6 +69,12 @@ class Result:
     def valid(self) -> bool:
         return self.status in ("optimal", "feasible")
 
+    def _repr_svg_(self) -> str | None:
+        """A notebook draws the layout. Drawing is a plug-in, since the model may not import the client."""
+        from importlib.metadata import entry_points
+
+        return next((point.load()(self) for point in entry_points(group="infield.drawing", name="svg")), None)
+
     @property
     def gap(self) -> float | None:
         return gap_between(self.cost.total if self.cost and self.valid else None, self.lower_bound)

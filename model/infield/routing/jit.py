@@ -1,12 +1,13 @@
-"""How Infield's kernels are compiled and cached."""
+"""How Infield's kernels are compiled and cached. Kernels do without `:=`, which numba can fail to type."""
 
 import contextlib
 import hashlib
 import importlib.util
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -38,21 +39,57 @@ def _source_stamp(package: str) -> str:
     return digest.hexdigest()
 
 
-def _compiler(**options: Any) -> Callable[[Function], Function]:
-    options["no_cfunc_wrapper"] = True  # Nothing calls a kernel from C, and the wrapper is slow to compile.
+def _widened(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    return numba.types.int64 if kind in numba.types.signed_domain else kind
 
-    def compile_lazily(function: Function) -> Function:
-        dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-        package = sys.modules[function.__module__].__package__
+
+class _Kernel:
+    """A function that is compiled on first use, apart for calls from Python and from other kernels.
+
+    The code that unpacks Python's arguments often takes longer to compile than the kernel, and few kernels need it.
+    """
+
+    def __init__(self, function: Any, options: dict[str, bool]) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._from_python(*arguments, **keywords)
+
+    @cached_property
+    def _from_python(self) -> Any:
+        return self._dispatcher(self._function)
+
+    @cached_property
+    def _from_kernels(self) -> Any:
+        twin = FunctionType(self._function.__code__, self._function.__globals__, argdefs=self._function.__defaults__)
+        twin.__qualname__ += "_nested"  # names its cache
+        dispatcher = self._dispatcher(twin, no_cpython_wrapper=True)
+        # Left alone, numba compiles a kernel anew for each constant and each width of integer that it is called with.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda kinds, keywords: template(tuple(map(_widened, kinds)), keywords)
+        return dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._from_kernels._numba_type_
+
+    def _dispatcher(self, function: Any, **options: Any) -> Any:
+        options |= self._options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        dispatcher = numba.njit(**options)(function)
+        package = sys.modules[self._function.__module__].__package__
         if package in _PACKAGES and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             # With no writable cache folder numba raises; compiling in each process is slow but works.
             with contextlib.suppress(RuntimeError):
                 dispatcher.enable_caching()
                 # numba stamps a cache with the kernel's own file, and misses a change to a callee in another.
                 dispatcher._cache._cache_file._source_stamp = _source_stamp(package)
-        return cast(Function, dispatcher)
+        return dispatcher
 
-    return compile_lazily
+
+def _compiler(**options: bool) -> Callable[[Function], Function]:
+    return lambda function: cast(Function, _Kernel(function, options))
 
 
 # May allocate and return arrays.
@@ -61,3 +98,8 @@ kernel = _compiler(_nrt=True)
 lean_kernel = _compiler(_nrt=False)
 # A lean kernel that is small or hot enough to be inlined into each caller.
 inlined = _compiler(_nrt=False, forceinline=True)
+
+
+def pasted(function: Function) -> Function:
+    """Pasted into each caller. Only such a function can hand a lean kernel a slice of an array."""
+    return cast(Function, numba.njit(inline="always")(function))

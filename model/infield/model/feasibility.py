@@ -1,0 +1,168 @@
+"""Reasons why a farm can have no valid layout that need no search. Each is a proof."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from infield.model.errors import InputError
+from infield.model.evaluation import Survey
+from infield.model.farm import POWER_SLACK, Farm
+from infield.model.terms import Terms
+from infield.model.violations import PLACES
+from infield.routing.checks import TOUCH_M, routes_cross
+from infield.routing.jit import Floats
+from infield.routing.router import MOST_POINTS, find_route
+from infield.routing.site import build_site, misplacement
+
+_MOST_NAMES = 10
+
+
+def refuse_misplaced(farm: Farm) -> None:
+    """Raise `InputError` for a station that stands where no cable may run."""
+    site = build_site(farm)
+    for kind, stations in (("turbines", farm.turbines), ("substations", farm.substations)):
+        for i, station in enumerate(stations):
+            if place := misplacement(site, station.x, station.y):
+                raise InputError(f"{kind}[{i}]", f"{station.id} stands {PLACES[place]}")
+
+
+def feeder_turbines(terms: Terms) -> int:
+    """The most turbines that one feeder can carry."""
+    if terms.stations[0]["most"] == 1:
+        return 1
+    powers = np.sort(terms.stations["power_mw"][: terms.turbines])
+    return int((powers.cumsum() <= terms.cables["capacity_mw"].max()).sum())
+
+
+def why_infeasible(survey: Survey, xy: Floats) -> list[str]:
+    """Reasons that hold for the farm with its stations at `xy`. None is no promise that a layout exists."""
+    checks = (_rings, lack_of_capacity, _existing, _crowded, _out_of_reach, _walled_in)
+    return [reason for check in checks for reason in check(survey, xy)]
+
+
+def _names(survey: Survey, stations: list[int]) -> str:
+    ids = [survey.farm.stations[station].id for station in stations[:_MOST_NAMES]]
+    return ", ".join(ids) + (f" and {len(stations) - len(ids)} more" if len(stations) > len(ids) else "")
+
+
+def _rings(survey: Survey, xy: Floats) -> Iterator[str]:
+    if survey.terms.ring and survey.terms.stations[0]["most"] < 2:
+        yield "a ring needs two cables at each turbine, but a turbine may have only one"
+    if survey.terms.ring and len(xy) == 2:
+        yield "a ring needs two turbines, or two substations"
+
+
+def lack_of_capacity(survey: Survey, xy: Floats) -> Iterator[str]:
+    terms = survey.terms
+    powers, substations = terms.stations["power_mw"][: terms.turbines], terms.stations[terms.turbines :]
+    each, largest_mw = feeder_turbines(terms), terms.cables["capacity_mw"].max()
+    feeders = int(substations["most"].sum())
+    ends = "a ring has two ends, so " if terms.ring and feeders % 2 else ""
+    feeders -= bool(ends)
+    if feeders * each < terms.turbines:
+        yield (
+            f"{ends}the substations take {feeders} {'feeder' if feeders == 1 else 'feeders'} of at most {each} "
+            f"turbines: {feeders} × {each} = {feeders * each}, but the farm has {terms.turbines}"
+        )
+    elif powers.sum() > (most_mw := np.minimum(substations["max_mw"], substations["most"] * largest_mw).sum()):
+        yield (
+            f"the turbines give {powers.sum():g} MW, but with their max_mw and feeders of "
+            f"{largest_mw / POWER_SLACK:.4g} MW the substations take {most_mw:g} MW"
+        )
+    else:
+        by_power = np.searchsorted(np.sort(powers).cumsum(), substations["max_mw"], side="right")
+        if (shares := np.minimum(by_power, substations["most"] * each)).sum() < terms.turbines:
+            yield (
+                f"with their max_mw and feeders the substations take {' + '.join(map(str, shares))} turbines, "
+                f"but the farm has {terms.turbines}"
+            )
+
+
+def _route(survey: Survey, xy: Floats, a: int, b: int) -> tuple[Floats, float, bool]:
+    points, anchors = np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
+    count, length_m, clear = find_route(survey.site, xy, a, b, points, anchors)
+    return points[:count].copy(), length_m, clear
+
+
+def _existing(survey: Survey, xy: Floats) -> Iterator[str]:
+    terms = survey.terms
+    staying = terms.built[~terms.built["removable"]]
+    count = np.bincount(np.concatenate([staying["a"], staying["b"]]), minlength=len(xy))
+    for station in np.flatnonzero(count > terms.stations["most"]).tolist():
+        most = terms.stations[station]["most"]
+        yield f"{_names(survey, [station])} may have {most} cables, but {count[station]} existing ones must stay"
+    names, routes, boxes = [], [], np.empty((len(staying), 2, 2))
+    for i, (a, b) in enumerate(staying[["a", "b"]].tolist()):
+        route, length_m, _ = _route(survey, xy, a, b)
+        names.append(f"{_names(survey, [a])}-{_names(survey, [b])}")
+        routes.append(route)
+        boxes[i] = route.min(axis=0), route.max(axis=0)
+        if length_m > terms.max_link_m:
+            yield f"the existing cable {names[i]} must stay, but at {length_m:,.0f} m is longer than max_link_m"
+        for j in np.flatnonzero(((boxes[:i, 0] <= boxes[i, 1]) & (boxes[:i, 1] >= boxes[i, 0])).all(axis=1)):
+            if routes_cross(routes[j], route):
+                yield f"the existing cables {names[j]} and {names[i]} must stay, but they cross"
+
+
+def _crowded(survey: Survey, xy: Floats) -> Iterator[str]:
+    """Of two turbines, one has a cable that does not end at the other."""
+    clearance_m = survey.farm.rules.clearance_m or TOUCH_M
+    turbines = xy[: survey.terms.turbines]
+    order = np.argsort(turbines[:, 0])
+    sorted_xy, crowded = turbines[order], np.zeros(len(order), bool)
+    for lag in range(1, len(order)):
+        apart = sorted_xy[lag:] - sorted_xy[:-lag]
+        if apart[:, 0].min() >= clearance_m:
+            break
+        close = np.hypot(*apart.T) < 0.99 * clearance_m
+        crowded[order[lag:][close]] = crowded[order[:-lag][close]] = True
+    if crowded.any():
+        names = _names(survey, np.flatnonzero(crowded).tolist())
+        yield f"{names} stand within {clearance_m:g} m of another turbine, so their cables cannot keep that clearance"
+
+
+def _out_of_reach(survey: Survey, xy: Floats) -> Iterator[str]:
+    terms = survey.terms
+    if not np.isfinite(terms.max_link_m):
+        return
+    reached = np.arange(len(xy)) >= terms.turbines
+    frontier, feeders = np.flatnonzero(reached).tolist(), 0
+    while frontier:
+        station = frontier.pop()
+        near = np.hypot(*(xy - xy[station]).T) <= terms.max_link_m * (1 + 1e-12)
+        if station >= terms.turbines:
+            feeders += min(int(near[: terms.turbines].sum()), int(terms.stations[station]["most"]))
+        frontier += np.flatnonzero(near & ~reached).tolist()
+        reached |= near
+    each = feeder_turbines(terms)
+    if not reached.all():
+        names = _names(survey, np.flatnonzero(~reached).tolist())
+        yield f"{names} cannot reach a substation by links of at most {terms.max_link_m:g} m (max_link_m)"
+    elif feeders * each < terms.turbines:
+        yield (
+            f"only {feeders} feeders are within max_link_m, each of at most {each} turbines: "
+            f"{feeders} × {each} = {feeders * each}, but the farm has {terms.turbines}"
+        )
+
+
+def _walled_in(survey: Survey, xy: Floats) -> Iterator[str]:
+    """A turbine that no chain of legal routes joins to a substation."""
+    farm, turbines = survey.farm, survey.terms.turbines
+    if not (farm.obstacles or farm.boundary or (farm.seabed and farm.seabed.max_slope_deg)):
+        return
+    reached = np.arange(len(xy)) >= turbines
+    tried = np.zeros((turbines, len(xy)), bool)
+    waiting = np.argsort(np.hypot(*(xy[:turbines] - xy[turbines]).T)).tolist()
+    while True:
+        for turbine in waiting:
+            others = np.flatnonzero(reached & ~tried[turbine])
+            for other in others[np.argsort(np.hypot(*(xy[others] - xy[turbine]).T))].tolist():
+                tried[turbine, other] = True
+                if _route(survey, xy, min(turbine, other), max(turbine, other))[2]:
+                    reached[turbine] = True
+                    break
+        if not reached[waiting].any():
+            break
+        waiting = [turbine for turbine in waiting if not reached[turbine]]
+    if waiting:
+        yield f"no route leads from {_names(survey, sorted(waiting))} to a substation: walled in"
