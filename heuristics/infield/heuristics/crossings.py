@@ -1,0 +1,50 @@
+"""The links that are laid, each with the count of its crossings."""
+
+from infield.heuristics.links import sketch_link
+from infield.heuristics.state import Search
+from infield.model.chords import copy_chord, flag_suspects, set_chord
+from infield.model.layout import route_of
+from infield.routing.checks import routes_cross
+from infield.routing.jit import Records, inlined, lean_kernel
+
+
+@inlined
+def _count_crossings(search: Search, link: Records, change: int) -> None:
+    links, tally = search.tree.links, search.tree.tally[0]
+    left = flag_suspects(search.chords, link.slot, tally.laid, search.suspect)
+    slot = 0
+    while left:
+        if search.suspect[slot]:
+            left -= 1
+            other = links[search.laid[slot]]
+            if slot != link.slot and routes_cross(route_of(search.points, link), route_of(search.points, other)):
+                link.faults += change
+                other.faults += change
+                tally.faults += change
+        slot += 1
+
+
+@lean_kernel
+def lay(search: Search, number: int, crosses_nothing: bool) -> None:
+    link, tally = search.tree.links[number], search.tree.tally[0]
+    if link.count == 0:
+        sketch_link(search, link)
+    link.slot, link.faults, search.laid[tally.laid] = tally.laid, link.barred, number
+    set_chord(search.chords, link.slot, route_of(search.points, link))
+    if not crosses_nothing:
+        _count_crossings(search, link, 1)
+    tally.laid += 1
+    tally.faults += link.barred
+
+
+@lean_kernel
+def lift(search: Search, number: int) -> None:
+    link, tally = search.tree.links[number], search.tree.tally[0]
+    if link.faults > link.barred:
+        _count_crossings(search, link, -1)
+    tally.laid -= 1
+    tally.faults -= link.barred
+    last = search.laid[tally.laid]
+    copy_chord(search.chords, tally.laid, link.slot)
+    search.laid[link.slot], search.tree.links[last].slot = last, link.slot
+    link.slot, link.faults = -1, 0

@@ -1,0 +1,178 @@
+"""Estimates of cable cost for placement optimisers."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infield.heuristics import efforts
+from infield.heuristics.layouts import is_forest
+from infield.heuristics.loads import count_loads
+from infield.heuristics.workspace import Candidate, Workspace
+from infield.model import Effort, Estimate, Farm, InputError, Result
+from infield.model.estimate import checked_positions
+from infield.model.evaluation import Survey
+from infield.model.feasibility import refuse_misplaced, why_infeasible
+from infield.model.options import check_effort, check_seed
+from infield.model.violations import violations
+from infield.routing.jit import Floats, Ints
+
+_EFFORTS = {"instant": efforts.instant, "quick": efforts.quick, "thorough": efforts.thorough}
+
+
+class Estimator:
+    """Lays out one farm's cables for any placement of its stations. It may be called from many threads.
+
+    A call depends on its arguments and the seed alone. For finite positions it always gives a finite cost and
+    gradient; if the layout breaks a rule, `valid` is false and `violations` says why.
+    """
+
+    def __init__(self, farm: Farm, *, effort: Effort = "quick", seed: int = 0) -> None:
+        check_effort(effort)
+        check_seed(seed)
+        self.farm, self.effort, self.seed = farm, effort, seed
+        self._survey = Survey(farm)
+        self._loads = count_loads(self._survey.terms)
+        self._turbines = len(farm.turbines)
+        self._idle: list[Workspace] = []
+
+    def __call__(
+        self,
+        turbines_xy: ArrayLike | None = None,
+        substations_xy: ArrayLike | None = None,
+        *,
+        start: Estimate | ArrayLike | None = None,
+    ) -> Estimate:
+        """Positions default to the farm's. From a `start`, an earlier estimate, the cost changes smoothly."""
+        return self._estimate(*self._positions(turbines_xy, substations_xy), self._start(start))
+
+    def batch(
+        self,
+        placements: ArrayLike,
+        substations_xy: ArrayLike | None = None,
+        *,
+        start: Estimate | ArrayLike | None = None,
+        threads: int = 0,
+    ) -> list[Estimate]:
+        """One estimate for each of (m, n, 2) placements, on every core unless `threads` says otherwise."""
+        turbines = checked_positions("placements", placements, self.farm.turbines, batch=True)
+        substations = self._batch_substations(substations_xy, len(turbines))
+        ends = self._start(start)
+        estimates: dict[int, Estimate] = {}
+        waiting = iter(range(len(turbines)))
+
+        def work() -> None:
+            for i in waiting:
+                estimates[i] = self._estimate(turbines[i], substations[i], ends)
+
+        helpers = min(threads or usable_cores(), len(turbines)) - 1
+        with ThreadPoolExecutor(max(helpers, 1)) as executor:
+            futures = [executor.submit(work) for _ in range(helpers)]
+            try:
+                work()
+            finally:
+                for _ in waiting:  # After Ctrl-C the other threads find nothing left to do.
+                    pass
+            for future in futures:
+                future.result()
+        return [estimates[i] for i in range(len(turbines))]
+
+    def layout(
+        self,
+        turbines_xy: ArrayLike | None = None,
+        substations_xy: ArrayLike | None = None,
+        *,
+        start: Estimate | ArrayLike | None = None,
+    ) -> Result:
+        """The same search as a call, but giving the whole layout: cables, loads and routes."""
+        turbines, substations = self._positions(turbines_xy, substations_xy)
+        with self._workspace() as workspace:
+            self._search(workspace, turbines, substations, self._start(start))
+            result = replace(self._survey.result(workspace.layout), solver="heuristic")
+            reasons = [] if result.valid else why_infeasible(self._survey, workspace.search.xy)
+        return self._survey.infeasible(reasons, "heuristic") if reasons else result
+
+    def _estimate(self, turbines: Floats, substations: Floats, start: Ints | None) -> Estimate:
+        with self._workspace() as workspace:
+            best = self._search(workspace, turbines, substations, start)
+            gradient = workspace.layout.gradient.copy()
+            broken = violations(self.farm, workspace.terms, workspace.layout) if best.faults else ()
+        return Estimate(
+            best.cost, not broken, gradient[: self._turbines], gradient[self._turbines :], best.ends, broken
+        )
+
+    def _search(self, workspace: Workspace, turbines: Floats, substations: Floats, start: Ints | None) -> Candidate:
+        """Leaves the layout that it returns in `workspace.layout`."""
+        workspace.place(turbines, substations, self.seed)
+        best, intact = efforts.follow(workspace, start) if start is not None else (None, False)
+        if best is None or not intact:
+            if workspace.terms.coupled:
+                workspace.offer(None)
+            fresh = _EFFORTS[self.effort](workspace)
+            best = fresh if best is None or fresh.beats(best) else best
+        workspace.show(best)
+        return best
+
+    @contextmanager
+    def _workspace(self) -> Iterator[Workspace]:
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = Workspace(self._survey, self._loads)
+        yield workspace
+        self._idle.append(workspace)
+
+    def _positions(self, turbines_xy: ArrayLike | None, substations_xy: ArrayLike | None) -> tuple[Floats, Floats]:
+        turbines, substations = self._survey.xy[: self._turbines], self._survey.xy[self._turbines :]
+        if turbines_xy is not None:
+            turbines = checked_positions("turbines_xy", turbines_xy, self.farm.turbines)
+        if substations_xy is not None:
+            substations = checked_positions("substations_xy", substations_xy, self.farm.substations)
+        return turbines, substations
+
+    def _batch_substations(self, positions: ArrayLike | None, count: int) -> Floats:
+        if positions is None or np.ndim(positions) != 3:
+            return np.broadcast_to(self._positions(None, positions)[1], (count, len(self.farm.substations), 2))
+        substations = checked_positions("substations_xy", positions, self.farm.substations, batch=True)
+        if len(substations) != count:
+            raise InputError("substations_xy", f"has {len(substations)} entries for {count} placements")
+        return substations
+
+    def _start(self, start: Estimate | ArrayLike | None) -> Ints | None:
+        """The start's links, unless they are no layout of this farm, as after a turbine was added."""
+        if start is None:
+            return None
+        try:
+            ends = np.array(start.links if isinstance(start, Estimate) else start, np.int32, order="C")
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("start", "must be an earlier estimate, or its links") from None
+        if isinstance(start, Estimate) and len(start.gradient) != self._turbines:
+            return None
+        fits = ends.ndim == 2 and ends.shape[1] == 2 and is_forest(ends, self._survey.terms)
+        return ends if fits else None
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def warm_up() -> None:
+    """Compile every kernel that estimates and evaluations use, or load it from the cache."""
+    turbines = [{"id": f"T{i}", "x": 700.0 * (i % 3 + 1), "y": 600.0 * (i // 3)} for i in range(6)]
+    farm = Farm.from_mapping(
+        {
+            "turbines": turbines,
+            "substations": [{"id": "S", "x": 0, "y": 0}],
+            "cables": [{"name": "cable", "price_per_m": 1, "max_turbines": 3}],
+            "boundary": [[-1, -1], [3000, -1], [3000, 3000], [-1, 3000]],
+        }
+    )
+    estimator = Estimator(farm)
+    survey = estimator._survey
+    survey.layout(estimator.layout(start=estimator()).links)
+    why_infeasible(survey, survey.xy)
+    refuse_misplaced(farm)

@@ -1,0 +1,168 @@
+"""Putting a whole layout into a search, and taking one out."""
+
+from infield.heuristics.changes import add_spare, begin, settle
+from infield.heuristics.crossings import lay
+from infield.heuristics.links import forget_links, has_room, link_between, route_link
+from infield.heuristics.rings import close_rings
+from infield.heuristics.state import Search
+from infield.heuristics.tree import add_load, attach, ends_price, imbalance, link_price
+from infield.model.layout import Layout, append_link
+from infield.model.terms import Terms, find_built
+from infield.routing.checks import trespass
+from infield.routing.jit import Ints, Records, inlined, lean_kernel
+
+# Penalties, in costs of a typical link, at which no broken rule is worth what it saves.
+STRICT = 1e3
+
+
+@inlined
+def set_penalties(search: Search, links: float) -> None:
+    tally = search.tree.tally[0]
+    tally.ends_price = tally.fault_price = links * tally.scale
+    tally.overload_price = links * tally.scale / search.tree.nodes[0].weight
+
+
+@inlined
+def is_valid(tally: Records) -> bool:
+    return tally.overload == 0 and tally.ends == 0 and tally.faults == 0
+
+
+@inlined
+def _clear(search: Search) -> None:
+    tree, tally = search.tree, search.tree.tally[0]
+    for number in search.laid[: tally.laid]:
+        tree.links[number].slot, tree.links[number].faults, tree.links[number].spare = -1, 0, False
+    if not has_room(search):
+        forget_links(search)
+    tally.laid = tally.spares = tally.faults = 0
+    for node in tree.nodes:
+        node.parent = node.outlet = node.child = node.sibling = -1
+        node.load = node.size = node.degree = 0
+
+
+@inlined
+def _add_up(search: Search) -> None:
+    tree, tally, nodes = search.tree, search.tree.tally[0], search.tree.nodes
+    feeders = 0
+    for turbine in range(tally.turbines):
+        add_load(nodes, turbine, nodes[turbine].weight, 1)
+        nodes[turbine].degree += 1
+        nodes[nodes[turbine].parent].degree += 1
+        feeders += nodes[turbine].parent >= tally.turbines
+    tally.feeder_size = tally.turbines // feeders
+    tally.cost = tally.overload = tally.ends = 0.0
+    for node in nodes:
+        money, ends = ends_price(tree, node, node.degree)
+        link_money, overload = link_price(tree, node, node.load) if node.kind == 0 else (0.0, 0)
+        if node.kind == 1:
+            overload = max(0, node.load - node.max_load)
+        elif node.parent >= tally.turbines:
+            overload += imbalance(tally, node.size)
+        tally.cost += money + link_money
+        tally.overload += overload
+        tally.ends += ends
+
+
+@lean_kernel
+def load_layout(search: Search, ends: Ints, sketch: bool) -> None:
+    """Make `ends`, rows as in `Estimate.links`, the search's layout. Spare cables that it needs are added.
+
+    A sketch is a star whose feeders will mostly be dropped: they are routed only if a polygon is in their way.
+    """
+    tree, tally = search.tree, search.tree.tally[0]
+    _clear(search)
+    set_penalties(search, STRICT)
+    star = sketch and tally.plain  # Straight feeders to the nearest substation cross nothing.
+    for turbine in range(tally.turbines):
+        number = link_between(search, turbine, ends[turbine, 1])
+        link = tree.links[number]
+        if not link.routed:
+            line = search.points[-2:]
+            for axis in range(2):
+                line[0, axis], line[1, axis] = search.xy[link.a, axis], search.xy[link.b, axis]
+            if not sketch or link.built >= 0 or trespass(search.site, line):
+                route_link(search, link)
+        attach(tree, turbine, ends[turbine, 1], number)
+        star &= link.count <= 2
+        lay(search, number, star)
+    _add_up(search)
+    begin(tally)
+    for row in range(tally.turbines, len(ends)):
+        if ends[row, 0] < 0:
+            break
+        if tally.ring or find_built(tree.kept, ends[row, 0], ends[row, 1]) >= 0:
+            add_spare(search, ends[row, 0], ends[row, 1])
+    for kept in tree.kept:
+        if not kept.removable:
+            add_spare(search, kept.a, kept.b)
+    settle(search, 1e300)
+    if tally.ring:
+        begin(tally)
+        close_rings(search)
+        settle(search, 1e300)
+
+
+@lean_kernel
+def store_layout(search: Search, ends: Ints) -> int:
+    """Write the search's layout to `ends`, closed by a row of -1, and return the number of links."""
+    tally = search.tree.tally[0]
+    for turbine in range(tally.turbines):
+        ends[turbine, 0], ends[turbine, 1] = turbine, search.tree.nodes[turbine].parent
+    for i in range(tally.spares):
+        link = search.tree.links[search.spares[i]]
+        ends[tally.turbines + i, 0], ends[tally.turbines + i, 1] = link.a, link.b
+    ends[tally.turbines + tally.spares, 0] = -1
+    return tally.turbines + tally.spares
+
+
+@inlined
+def score(tally: Records) -> float:
+    """Ranks layouts: by what they break, and then by cost."""
+    return tally.cost + STRICT * tally.scale * (tally.overload + tally.ends + tally.faults)
+
+
+@inlined
+def keep_if_best(search: Search) -> bool:
+    tally = search.tree.tally[0]
+    if score(tally) >= tally.best - 1e-9 * tally.scale:
+        return False
+    tally.best = score(tally)
+    store_layout(search, search.best)
+    return True
+
+
+@lean_kernel
+def hand_over(search: Search, terms: Terms, layout: Layout) -> None:
+    """Copy the search's links and routes to a layout, for the check."""
+    tree, tally, summary = search.tree, search.tree.tally[0], layout.summary[0]
+    summary.links = summary.points = 0
+    for row in range(tally.turbines + tally.spares):
+        spare = row >= tally.turbines
+        source = tree.links[search.spares[row - tally.turbines] if spare else tree.nodes[row].outlet]
+        tail = source.a if spare else row
+        link = append_link(terms, layout, tail, source.a + source.b - tail, spare, -1)
+        link.count, link.length_m = source.count, source.length
+        for i in range(source.count):
+            layout.points[link.first + i, 0] = search.points[source.first + i, 0]
+            layout.points[link.first + i, 1] = search.points[source.first + i, 1]
+            layout.anchors[link.first + i] = search.anchors[source.first + i]
+        summary.points += source.count
+
+
+@lean_kernel
+def is_forest(ends: Ints, terms: Terms) -> bool:
+    """Whether `ends` can be loaded: row i is the outlet of turbine i, and every turbine reaches a substation."""
+    turbines, stations = terms.turbines, len(terms.stations)
+    if not turbines <= len(ends) <= 2 * turbines + len(terms.built):
+        return False
+    for row in range(len(ends)):
+        tail, head = ends[row, 0], ends[row, 1]
+        if not (0 <= tail < stations and 0 <= head < stations) or tail == head or (row < turbines and tail != row):
+            return False
+    for turbine in range(turbines):
+        at, hops = turbine, 0
+        while at < turbines:
+            at, hops = ends[at, 1], hops + 1
+            if hops > turbines:
+                return False
+    return True

@@ -1,0 +1,54 @@
+"""Set partitioning on HiGHS: choose columns that cover each row exactly once, at the least cost."""
+
+from collections.abc import Mapping, Sequence
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Partition:
+    def __init__(self, costs: Sequence[float], covers: Sequence[NDArray[np.intp]], rows: int) -> None:
+        self.columns = list(range(len(costs)))
+        self._start = 0
+        self._highs = highspy.Highs()
+        options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-6, "mip_allow_restart": False}
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+        none, count = np.empty(0, np.int32), len(costs)
+        self._highs.addRows(rows, np.ones(rows), np.ones(rows), 0, np.zeros(rows, np.int32), none, np.empty(0))
+        scaled = np.array(costs) / max(float(np.abs(costs).mean()), 1e-9) * 1e3
+        starts = np.cumsum([0, *map(len, covers[:-1])], dtype=np.int32)
+        entries = np.concatenate(covers).astype(np.int32)
+        self._costs = scaled
+        self._highs.addCols(
+            count, scaled, np.zeros(count), np.ones(count), len(entries), starts, entries, np.ones(len(entries))
+        )
+
+    def add_limit(self, weights: Mapping[int, float], most: float) -> None:
+        positions = np.searchsorted(self.columns, list(weights)).astype(np.int32)
+        self._highs.addRow(-np.inf, most, len(positions), positions, np.array(list(weights.values()), float))
+
+    def keep_promising(self, most: int, *, start: int) -> None:
+        """Drop all but the `most` columns of least reduced cost. The first `start` are a solution, and stay."""
+        self._start = start
+        self._highs.run()
+        reduced = np.array(self._highs.getSolution().col_dual)
+        slack = self._costs[:start].sum() - self._highs.getInfo().objective_function_value
+        keep = reduced <= min(slack, np.sort(reduced)[:most][-1]) + 1e-9
+        keep[:start] = True
+        dropped = np.flatnonzero(~keep).astype(np.int32)
+        self._highs.deleteCols(len(dropped), dropped)
+        self.columns = np.flatnonzero(keep).tolist()
+        count = len(self.columns)
+        self._highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
+
+    def solve(self, nodes: int, seconds: float) -> list[int]:
+        count = len(self.columns)
+        self._highs.setOptionValue("mip_max_nodes", nodes)
+        self._highs.setOptionValue("time_limit", seconds)
+        self._highs.setSolution(count, np.arange(count, dtype=np.int32), (np.arange(count) < self._start).astype(float))
+        self._highs.run()
+        if self._highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return self.columns[: self._start]
+        return [self.columns[i] for i in np.flatnonzero(np.array(self._highs.getSolution().col_value) > 0.5)]

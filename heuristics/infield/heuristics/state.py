@@ -1,0 +1,148 @@
+"""The arrays that a search works on. They are allocated once, so that no kernel allocates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.heuristics.loads import Loads
+from infield.model.chords import new_chords
+from infield.model.terms import Terms
+from infield.routing.jit import Flags, Floats, Ints, Records
+from infield.routing.router import MOST_POINTS
+from infield.routing.site import Site
+
+NEIGHBOURS = 14
+MOST_PLANNED = 12
+
+
+def _record(whole: str, real: str = "", flags: str = "", whole_kind: str = "i4") -> np.dtype[np.void]:
+    kinds = ((real, "f8"), (whole, whole_kind), (flags, "?"))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+# A station in the tree. `outlet` is its outgoing link, whose `length` and `built` are copied here for speed. `load`
+# counts steps of power and `size` turbines. `child` and `sibling` list the children of a turbine. A station is
+# `sound` if it stands where a legal route can start.
+NODE = _record(
+    "parent load size built degree least most kind outlet child sibling weight max_load",
+    "length end_of_string",
+    "sound",
+)
+# A link that the search has looked at. Until it is `routed` its length is the straight one, a lower bound. It is
+# `barred` if it breaks a rule by itself, and `faults` counts that and its crossings. `slot` is its chord, or -1.
+CANDIDATE = _record("a b built first count slot faults", "length", "routed barred spare")
+# An existing cable: the losses in it, and what keeping it saves.
+KEPT = _record("a b capacity", "ohmic dielectric saving", "removable")
+# One change, as it is needed to undo it. `turbine` is -1 where a spare cable was added or dropped.
+STEP = _record("turbine top parent added dropped")
+# The totals of the tree, their penalties, and the counts of what fills the arrays.
+TALLY = _record(
+    "turbines links points laid spares steps planned faults feeder_size balance_weight",
+    "cost overload ends cost_before overload_before ends_before "
+    "overload_price ends_price fault_price best scale max_link_m",
+    "ring plain power_limits on_best",
+    whole_kind="i8",
+)
+
+
+class Tree(NamedTuple):
+    """What pricing a move needs."""
+
+    nodes: Records
+    links: Records
+    price: Floats  # per metre, by load; entry 0 is that of a spare cable
+    ends_cost: Floats
+    kept: Records
+    tally: Records
+
+
+class Search(NamedTuple):
+    tree: Tree
+    site: Site
+    xy: Floats
+    near: Ints  # [turbine]: the nearest turbines, then the nearest substations
+    table: Ints  # open addressing from a pair of stations to its link
+    points: Floats
+    anchors: Ints
+    chords: Floats
+    laid: Ints  # the link in each slot of `chords`
+    suspect: Flags
+    spares: Ints
+    steps: Records
+    plan: Ints  # rows of (turbine, new parent, top)
+    best: Ints  # the ends of the best layout so far, as in `Estimate.links`, then a row of -1
+    draft: Ints  # scratch, of the same form
+    order: Ints  # scratch
+    keys: Floats  # scratch
+    random: np.ndarray[tuple[int], np.dtype[np.uint64]]
+    tune: Floats
+
+
+def new_search(terms: Terms, site: Site, loads: Loads) -> Search:
+    turbines, stations = terms.turbines, len(terms.stations)
+    most_laid = 3 * turbines + len(terms.built)
+    # The first bound is every pair; the second is many times what a search comes to look at.
+    links = min(stations * stations // 2, 80 * stations + 20_000) + 3 * (most_laid + MOST_PLANNED)
+    points = 16 * links + 4 * MOST_POINTS
+    tree = Tree(
+        nodes=_nodes(terms, loads),
+        links=np.zeros(links, CANDIDATE),
+        price=np.zeros(loads.most + 1),
+        ends_cost=terms.ends_cost,
+        kept=_kept(terms, loads),
+        tally=_tally(terms, loads),
+    )
+    return Search(
+        tree=tree,
+        site=site,
+        xy=np.zeros((stations, 2)),
+        near=np.zeros((turbines, min(NEIGHBOURS, turbines - 1) + min(3, stations - turbines)), np.int32),
+        table=np.full(2 << links.bit_length(), -1, np.int32),
+        points=np.empty((points, 2)),
+        anchors=np.empty(points, np.int32),
+        chords=new_chords(most_laid + MOST_PLANNED),
+        laid=np.zeros(most_laid + MOST_PLANNED, np.int32),
+        suspect=np.zeros(most_laid + MOST_PLANNED, np.bool_),
+        spares=np.zeros(most_laid + MOST_PLANNED, np.int32),
+        steps=np.zeros(most_laid + 8 * MOST_PLANNED, STEP),
+        plan=np.zeros((MOST_PLANNED, 3), np.int32),
+        best=np.full((most_laid + 1, 2), -1, np.int32),
+        draft=np.full((most_laid + 1, 2), -1, np.int32),
+        order=np.zeros((4, 2 * stations), np.int32),
+        keys=np.zeros((2, stations + NEIGHBOURS)),
+        random=np.zeros(1, np.uint64),
+        tune=TUNE,
+    )
+
+
+TUNE = np.array([0.2, 1, 1, 0.7, 2, 0.12, 0.6, 1.25, 0.1, 0.25, 0.45, 0.55, 1.15, 0.93, 0.5, 0.05, 0, 0, 0, 0])
+
+
+def _nodes(terms: Terms, loads: Loads) -> Records:
+    nodes = np.zeros(len(terms.stations), NODE)
+    for field in ("least", "most", "kind", "end_of_string"):
+        nodes[field] = terms.stations[field]
+    # A turbine with an existing cable pays for no generator.
+    nodes["end_of_string"][terms.built["a"]] = nodes["end_of_string"][terms.built["b"]] = 0
+    nodes["weight"][: terms.turbines] = loads.weights
+    nodes["max_load"] = np.minimum(terms.stations["max_mw"] / loads.step_mw, loads.weights.sum())
+    return nodes
+
+
+def _kept(terms: Terms, loads: Loads) -> Records:
+    built, kept = terms.built, np.zeros(len(terms.built), KEPT)
+    cables = terms.cables[built["cable"]]
+    kept["a"], kept["b"], kept["removable"] = built["a"], built["b"], built["removable"]
+    kept["capacity"] = np.minimum(cables["capacity_mw"] / loads.step_mw, loads.most)
+    kept["ohmic"], kept["dielectric"] = cables["ohmic"] * loads.step_mw**2, cables["dielectric"]
+    kept["saving"] = built["removal_cost"] + built["refund"]
+    return kept
+
+
+def _tally(terms: Terms, loads: Loads) -> Records:
+    tally = np.zeros(1, TALLY)
+    tally["turbines"], tally["max_link_m"], tally["ring"] = terms.turbines, terms.max_link_m, terms.ring
+    tally["plain"] = not terms.ring and not len(terms.built)
+    tally["power_limits"] = np.isfinite(terms.stations["max_mw"]).any()
+    tally["balance_weight"] = terms.balanced * round(loads.weights.mean())
+    return tally
