@@ -1,8 +1,14 @@
 """A small farm and a layout of it, for the tests of files and reports."""
 
+import json
 import math
+import warnings
 
-from infield.model import Cost, Link, Milestone, Result
+import yaml
+
+from infield.formats import InputWarning, read_farm
+from infield.model import Cost, Farm, Link, Milestone, Result
+from tests.support import farm_data
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", '$x^$ & "y"', "@SUM(A1)", "-2+3", "_é北\x07"]
 
@@ -11,6 +17,32 @@ def write(folder, name, content, encoding="utf-8"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
     return path
+
+
+def dump(folder, name, data):
+    return write(
+        folder, name, json.dumps(data, indent=1) if name.endswith("json") else yaml.safe_dump(data, sort_keys=False)
+    )
+
+
+def read(path, *overlays, doubts=None, **keys):
+    """The farm with two cable types and `keys` laid over it. Warnings are errors, unless `doubts` collects them."""
+    cables = dump(path.parent, "with.json", {"cables": farm_data()["cables"]} | keys)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("error" if doubts is None else "always", InputWarning)
+        farm = read_farm(path, overlays=[*overlays, cables])
+    if doubts is not None:
+        doubts += [str(warning.message) for warning in caught]
+    return farm
+
+
+def hostile_farm(**keys):
+    data = farm_data(name="</title><script>alert(2)</script>", currency="<b>$", **keys)
+    for turbine, name in zip(data["turbines"], HOSTILE, strict=True):
+        turbine["id"] = name
+    data["cables"][0]["name"] = '=HYPERLINK("x")'
+    data["cables"][1]["name"] = '_"><img src=x onerror=alert(3)>'
+    return Farm.from_mapping(data)
 
 
 def two_strings(farm):

@@ -7,6 +7,15 @@ from infield.formats.farms import read_farm
 from infield.formats.layouts import read_layout
 from infield.formats.outputs import check_output, write_result
 from infield.formats.results import result_to_mapping
+from infield.formats.template import write_template
 from infield.formats.text import InputWarning
 
-__all__ = ["InputWarning", "check_output", "read_farm", "read_layout", "result_to_mapping", "write_result"]
+__all__ = [
+    "InputWarning",
+    "check_output",
+    "read_farm",
+    "read_layout",
+    "result_to_mapping",
+    "write_result",
+    "write_template",
+]

@@ -1,33 +1,139 @@
 """One farm from a file and the partial farms that are laid over it."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from infield.formats.documents import load_document, locate
-from infield.formats.source import Source
-from infield.formats.text import PathLike, fault
+import numpy as np
+
+from infield.formats.projection import Frame, choose_frame, projected
+from infield.formats.seabed import read_seabed
+from infield.formats.source import STATION_KEYS, Source
+from infield.formats.sources import read_sources
+from infield.formats.surveys import survey_of_points
+from infield.formats.text import PathLike, warn
 from infield.model import Farm, InputError
+from infield.model.seabed import Seabed
+
+# An overlay that gives one of these alternatives takes the other one away.
+_RIVALS = {
+    "capacity_factor": ("output_series",),
+    "output_series": ("capacity_factor",),
+    "file": ("x0", "y0", "dx", "dy", "depth", "crs", "variable"),
+    "depth": ("file", "crs", "variable", "cell_m"),
+}
+_ADVICE = {
+    "cables": "no file gives any: lay cables and prices over it with --with, or start from `infield init --positions`",
+    "substations": "no file has one: give it the type substation or an id such as OSS, or add it with --with",
+}
+_STRAY_M = 150_000
 
 
 def read_farm(path: PathLike, *, overlays: Sequence[PathLike] = ()) -> Farm:
-    """Read a farm, laying each overlay over it key by key."""
-    sources = [_source(Path(file)) for file in (path, *overlays)]
+    """Read a farm in any known format, and lay each overlay over it key by key.
+
+    Raises `InputError`, and reports what is only doubtful as an `InputWarning`.
+    """
+    return farm_from([source for file in (path, *overlays) for source in read_sources(Path(file))])
+
+
+def farm_from(sources: Sequence[Source]) -> Farm:
     data: dict[str, Any] = {}
+    owners: dict[str, Source] = {}
     for source in sources:
-        for key, value in source.data.items():
-            both = isinstance(value, dict) and isinstance(data.get(key), dict)
-            data[key] = data[key] | value if both else value
+        _lay_over(data, owners, source)
+    for key, source in owners.items():
+        if key in source.doubts:
+            warn(source.path, source.doubts[key])
+    survey = data.pop("seabed") if isinstance(data.get("seabed"), dict) and "file" in data["seabed"] else None
+    with _located(sources, owners):
+        farm = Farm.from_mapping(data)
+    frame = choose_frame(farm, sources, owners)
+    changes = projected(farm, frame, owners)
+    if farm.seabed and frame.moves(frame.system(owners["seabed"])):
+        survey = _as_survey(farm.seabed, owners["seabed"], frame)
+    with _located(sources, owners):
+        farm = Farm.from_mapping(data | changes) if changes else farm
+        if survey:
+            changes["seabed"] = read_seabed(survey, farm, frame.system(owners["seabed"]))
+            farm = Farm.from_mapping(data | changes)
+    _report_strays(farm, owners)
+    return farm
+
+
+def _lay_over(data: dict[str, Any], owners: dict[str, Source], source: Source) -> None:
+    """Mappings merge, lists are replaced, and null takes a key away. `owners` tells where each key came from."""
+    for key, value in source.data.items():
+        old = data.get(key)
+        if key in STATION_KEYS and _are_amendments(value) and isinstance(old, list):
+            data[key] = _amended(old, value, key, source)
+            continue
+        if key in (*STATION_KEYS, "obstacles") and old and value:
+            warn(source.path, f"its {key} replace those of {owners[key].path}")
+        if isinstance(old, dict) and isinstance(value, dict) and key != "turbines":
+            gone = {rival for name in value for rival in _RIVALS.get(name, ())}
+            value = {name: kept for name, kept in old.items() if name not in gone} | value
+            if key == "seabed" and not gone:
+                data[key] = value
+                continue
+        data[key], owners[key] = value, source
+
+
+def _are_amendments(stations: Any) -> bool:
+    if not isinstance(stations, list) or not stations:
+        return False
+    return all(isinstance(station, dict) and not station.keys() & {"x", "y"} for station in stations)
+
+
+def _amended(stations: list[Any], amendments: list[dict[str, Any]], key: str, source: Source) -> list[Any]:
+    """Entries without a position add to the station of their id, or to every one if they have no id."""
+    for i, amendment in enumerate(amendments):
+        name = amendment.get("id")
+        meant = [isinstance(old, dict) and (name is None or str(old.get("id")) == str(name)) for old in stations]
+        if not any(meant):
+            field = f"{key}[{i}].id"
+            raise InputError(
+                field, f"there is no {name!r:.40} among the {key}, and it has no x and y ({source.where(field)})"
+            )
+        stations = [old | amendment if is_meant else old for old, is_meant in zip(stations, meant, strict=True)]
+    return stations
+
+
+@contextmanager
+def _located(sources: Sequence[Source], owners: dict[str, Source]) -> Iterator[None]:
+    """Adds the file and line to an error that names a field."""
     try:
-        return Farm.from_mapping(data)
+        yield
     except InputError as error:
-        key = error.field.split(".")[0].split("[")[0]
-        source = next((source for source in reversed(sources) if key in source.data), sources[0])
-        raise InputError(error.field, f"{error.reason} ({locate(source.path, error.field)})") from None
+        key = re.split(r"[.\[]", error.field)[0]
+        if error.reason == "is required" and error.field in _ADVICE:
+            raise InputError(key, f"is required, and {_ADVICE[key]} ({sources[0].path})") from None
+        if key not in owners and key not in Farm.model_fields:
+            raise
+        source = owners.get(key, sources[0])
+        reason = error.reason
+        if (first := re.search(r"already used by ((\w+)\[\d+\])\.id", reason)) and not owners[first[2]].native:
+            reason = reason.replace(first[0], f"already used at {owners[first[2]].where(first[1])}")
+        raise InputError(error.field, f"{reason} ({source.where(error.field)})") from None
 
 
-def _source(path: Path) -> Source:
-    data = load_document(path)
-    if not isinstance(data, dict):
-        raise fault(path, "is not a farm: it must be a mapping of keys to values")
-    return Source(path, data, native=True)
+def _as_survey(bed: Seabed, source: Source, frame: Frame) -> dict[str, Any]:
+    x, y = bed.x0 + bed.dx * np.arange(bed.depth.shape[1]), bed.y0 + bed.dy * np.arange(len(bed.depth))
+    return {
+        "file": survey_of_points(source.path, x, y, bed.depth, frame.system(source)),
+        "max_slope_deg": bed.max_slope_deg,
+    }
+
+
+def _report_strays(farm: Farm, owners: dict[str, Source]) -> None:
+    """A lost digit, sign or swapped pair puts a station far from all the others."""
+    xy = farm.positions()
+    away = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
+    if away[i := int(away.argmax())] > max(_STRAY_M, 5 * np.median(away)):
+        key, index = ("turbines", i) if i < len(farm.turbines) else ("substations", i - len(farm.turbines))
+        reason = (
+            f"{farm.stations[i].id} lies {away[i] / 1000:,.0f} km from the other stations: are its coordinates right?"
+        )
+        warn(owners[key].where(f"{key}[{index}]"), reason)

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from infield.formats import exports, spreadsheets
 from infield.formats.results import result_to_mapping
 from infield.formats.text import PathLike, fault
 from infield.model import Farm, Result
-from infield.report import picture
+from infield.report import page, picture
 
 Writer = Callable[[Farm, Result], bytes]
 
@@ -20,7 +21,20 @@ def _json(farm: Farm, result: Result) -> bytes:
     return (json.dumps(result_to_mapping(result, farm), indent=1) + "\n").encode()
 
 
+def _html(farm: Farm, result: Result) -> bytes:
+    return page(farm, result).encode()
+
+
+# The first suffix that fits is taken.
 _WRITERS: dict[str, Writer] = {
+    ".bom.csv": spreadsheets.bill_csv,
+    ".csv": spreadsheets.schedule_csv,
+    ".xlsx": spreadsheets.workbook,
+    ".geojson": exports.geojson,
+    ".yaml": exports.windio,
+    ".yml": exports.windio,
+    ".html": _html,
+    ".htm": _html,
     ".json": _json,
     ".png": partial(picture, kind="png"),
     ".svg": partial(picture, kind="svg"),

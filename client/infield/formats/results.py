@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from infield.formats.coordinates import to_users, was_projected
 from infield.formats.documents import locate
 from infield.formats.text import fault
 from infield.model import Farm, InputError, Link, Result
@@ -32,7 +33,7 @@ def result_to_mapping(result: Result, farm: Farm) -> dict[str, Any]:
         "cost": result.cost and asdict(result.cost),
         "heuristic_cost": result.heuristic_cost,
         "start_cost": result.start_cost,
-        "links": [_link_to_mapping(link) for link in result.links],
+        "links": [_link_to_mapping(link, farm) for link in result.links],
         "violations": list(result.violations),
         "warnings": list(result.warnings),
         "history": [asdict(milestone) for milestone in result.history] or None,
@@ -40,7 +41,7 @@ def result_to_mapping(result: Result, farm: Farm) -> dict[str, Any]:
     return {key: value for key, value in mapping.items() if value is not None or key in ("lower_bound", "gap")}
 
 
-def _link_to_mapping(link: Link) -> dict[str, Any]:
+def _link_to_mapping(link: Link, farm: Farm) -> dict[str, Any]:
     mapping = {
         "from": link.from_id,
         "to": link.to_id,
@@ -48,6 +49,7 @@ def _link_to_mapping(link: Link) -> dict[str, Any]:
         "load": link.load,
         "length_m": link.length_m,
         "route": [list(point) for point in link.route] or None,
+        "input_route": to_users(farm, link.route) if link.route and was_projected(farm) else None,
         "kept": link.kept or None,
     }
     return {key: value for key, value in mapping.items() if value is not None}

@@ -4,20 +4,53 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from infield.formats.documents import locate
+
 STATION_KEYS = ("turbines", "substations")
 
 
-@dataclass
+@dataclass(eq=False)
 class Source:
     """Part of a farm, in the keys of our own format and the coordinates of its file.
 
-    `crs` is the system of those coordinates, where the file says so. `places` tells where an entry such as
-    `turbines[3]` stands in a file of another format. `doubts` are warnings, each due only if its key is used.
+    `crs` is the system of those coordinates, where the file says so. `systems` holds that of an entry such as
+    `turbines[3]` if it has its own, and `places` its line in a file that is not `native`. `in_metres` is set if
+    the file states a unit of length, which is then already converted. A doubt is a warning that is due only if
+    its key ends up being used.
     """
 
     path: Path
-    data: dict[str, Any]
+    data: dict[str, Any] = field(default_factory=dict)
     crs: str = ""
     native: bool = False
+    in_metres: bool = False
+    systems: dict[str, str] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
+
+    def add_station(self, key: str, station: dict[str, Any], *, place: str = "", crs: str = "") -> str:
+        """Add a turbine or a substation, and return its id, which is a running number if it had none."""
+        stations = self.data.setdefault(key, [])
+        entry = f"{key}[{len(stations)}]"
+        if station.get("id") in (None, ""):
+            station = station | {"id": f"{'T' if key == 'turbines' else 'OSS'}{len(stations) + 1}"}
+        stations.append(station)
+        self.places[entry] = place or str(self.path)
+        if crs:
+            self.systems[entry] = crs
+            self.crs = self.crs or crs
+        return str(station["id"])
+
+    def rate_turbines(self, *, each: bool = False) -> None:
+        """Sets `turbine_mw`, by which `max_turbines` counts. Equal turbines keep their own power only if `each`."""
+        turbines = self.data.get("turbines", [])
+        powers = {turbine.get("power_mw") for turbine in turbines}
+        if powers and None not in powers:
+            self.data["turbine_mw"] = max(powers)
+            for turbine in turbines if len(powers) == 1 and not each else ():
+                del turbine["power_mw"]
+
+    def where(self, field: str) -> str:
+        if self.native:
+            return locate(self.path, field)
+        return self.places.get(field.split(".")[0], str(self.path))

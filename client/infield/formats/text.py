@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FORMULA = re.compile(r"[\s']*[-=+@＝＋－＠]")
 
 
 class InputWarning(UserWarning):
@@ -36,6 +37,16 @@ def fault(where: object, reason: str) -> InputError:
 
 def at_line(path: Path, line: int) -> str:
     return f"{path}, line {line}"
+
+
+def as_text(name: str) -> str:
+    """A name for a cell of a CSV file, with the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def as_typed(cell: str) -> str:
+    """Undoes `as_text`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def read_bytes(path: Path) -> bytes:

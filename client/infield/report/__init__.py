@@ -7,7 +7,7 @@ from infield.model import Farm, Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["figure", "picture"]
+__all__ = ["figure", "page", "picture"]
 
 
 def figure(farm: Farm | None, result: Result) -> "Figure":
@@ -22,3 +22,15 @@ def picture(farm: Farm | None, result: Result, *, kind: Literal["png", "svg"] = 
     from infield.report import drawing
 
     return drawing.render(drawing.draw(farm, result), kind)
+
+
+def page(farm: Farm, result: Result) -> str:
+    """The report, as one HTML document that works offline."""
+    from infield.report.html import render_page
+
+    return render_page(farm, result)
+
+
+def _notebook_svg(result: Result) -> str | None:
+    """How a result draws itself. The model finds this through the entry point `infield.drawing`."""
+    return picture(None, result).decode() if result.links else None

@@ -133,9 +133,8 @@ def _draw_areas(axes: Axes, scene: Scene) -> list[Artist]:
 
 
 def _draw_depths(axes: Axes, depths: Depths) -> None:
-    extent = (depths.x[0], depths.x[-1], depths.y[0], depths.y[-1])
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-    image = axes.imshow(depths.depth, origin="lower", extent=extent, cmap=DEPTH_SCALE, interpolation="bilinear")
+    image = axes.imshow(depths.depth, origin="lower", extent=depths.extent, cmap=DEPTH_SCALE, interpolation="bilinear")
     axes.set(**limits)
     width = axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
     place = axes.inset_axes((1 + 0.25 / width, 0.01, 1.6 / width, 0.018))

@@ -53,6 +53,12 @@ class Depths:
     y: NDArray[np.float64]
     depth: NDArray[np.float64]
 
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """West, east, south and north of an image that has a node in the middle of each pixel."""
+        dx, dy = (self.x[1] - self.x[0]) / 2, (self.y[1] - self.y[0]) / 2
+        return self.x[0] - dx, self.x[-1] + dx, self.y[0] - dy, self.y[-1] + dy
+
 
 @dataclass(frozen=True)
 class Scene:

@@ -1,0 +1,61 @@
+"""Borders and exclusions of any shape, as the simple polygons that a farm holds."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from infield.formats.source import Source
+from infield.formats.text import fault, warn
+from infield.model import limits
+
+Ring = Sequence[Sequence[float]]
+_CIRCLE_SIDES = 64
+
+
+def circle(x: float, y: float, radius: float) -> Ring:
+    """The polygon holds the whole circle: no cable enters an exclusion, and no turbine falls outside a border."""
+    reach = radius / math.cos(math.pi / _CIRCLE_SIDES)
+    turns = (math.tau * (i + 0.5) / _CIRCLE_SIDES for i in range(_CIRCLE_SIDES))
+    return [(x + reach * math.cos(turn), y + reach * math.sin(turn)) for turn in turns]
+
+
+def add_obstacle(source: Source, ring: Ring, place: str = "") -> None:
+    obstacles = source.data.setdefault("obstacles", [])
+    source.places[f"obstacles[{len(obstacles)}]"] = place or str(source.path)
+    obstacles.append([list(point) for point in ring])
+
+
+def set_boundary(source: Source, polygons: Sequence[Sequence[Ring]]) -> None:
+    """Each polygon is an outline followed by its holes. Holes become obstacles."""
+    import shapely
+
+    vertices = sum(len(ring) for rings in polygons for ring in rings)
+    limits.check_limit(str(source.path), vertices, limits.POLYGON_VERTICES, "polygon vertices")
+    if len(polygons) == 1:
+        outline, *holes = polygons[0]
+    else:
+        parts = [shapely.Polygon(outline, holes) for outline, *holes in polygons]
+        for number, part in enumerate(parts, 1):
+            if not part.is_valid or part.is_empty:
+                raise fault(
+                    source.path, f"part {number} of the boundary is not simple: {shapely.is_valid_reason(part)}"
+                )
+        whole = shapely.union_all(parts)
+        holes = [hole.coords[:-1] for part in shapely.get_parts(whole) for hole in part.interiors]
+        if (count := shapely.get_num_geometries(whole)) > 1:
+            warn(source.path, f"the boundary has {count} separate parts; cables may cross the water between them")
+            whole = _bridged(whole)
+        outline = whole.exterior.coords[:-1]
+    source.data["boundary"] = [list(point) for point in outline]
+    for hole in holes:
+        add_obstacle(source, hole)
+
+
+def _bridged(parts: Any) -> Any:
+    """Fills the narrowest gaps that join the parts, so that wider notches remain."""
+    size = math.sqrt(parts.area)
+    for reach in (size / 2**halvings for halvings in range(8, -1, -1)):
+        joined = parts.union(parts.buffer(reach, join_style="mitre").buffer(-reach, join_style="mitre"))
+        if joined.geom_type == "Polygon":
+            return joined.simplify(size * 1e-9)
+    return parts.convex_hull

@@ -1,0 +1,109 @@
+"""Coordinate systems. Points are always (east, north), so longitude comes first."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from infield.model import Farm, InputError
+
+if TYPE_CHECKING:
+    from pyproj import CRS, Transformer
+
+WGS84 = "EPSG:4326"
+Points = NDArray[np.float64]
+
+# Most farms name a UTM zone, and need not pay for importing pyproj.
+_UTM = re.compile(r"EPSG:(32[67][0-5]\d|258[23]\d)", re.IGNORECASE)
+_MOST_DISTORTION = 0.01
+
+
+@lru_cache(maxsize=64)
+def parse_crs(name: str) -> "CRS | None":
+    """None for a label that is no known system on the earth, such as "site grid"."""
+    import pyproj
+
+    # PROJ would guess at a bare word: to it "local" is a grid in Qatar.
+    if not re.search(r"[:=\[/]|^\d+$|^(WGS|ETRS|NAD) ?\d\d$", name.strip(), re.IGNORECASE):
+        return None
+    try:
+        crs = pyproj.CRS.from_user_input(name.strip())
+    except pyproj.exceptions.CRSError:
+        return None
+    return crs.to_2d() if crs.is_geographic or crs.is_projected else None
+
+
+def short_name(name: str) -> str:
+    crs = parse_crs(name)
+    authority = crs and crs.to_authority(min_confidence=70)
+    return ":".join(authority) if authority else name
+
+
+def is_known(name: str) -> bool:
+    return bool(name) and (bool(_UTM.fullmatch(name)) or parse_crs(name) is not None)
+
+
+def is_geographic(name: str) -> bool:
+    return bool(name and not _UTM.fullmatch(name) and (crs := parse_crs(name)) and crs.is_geographic)
+
+
+def metres_per_unit(name: str) -> float:
+    crs = parse_crs(name) if name and not _UTM.fullmatch(name) else None
+    return crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1.0
+
+
+def look_like_degrees(xy: Points) -> bool:
+    return bool((np.abs(xy) <= (360, 90)).all())
+
+
+def is_true_plane(name: str, point: Points, point_crs: str) -> bool:
+    """Whether distances near the point are metres on the ground. Those of Web Mercator are not, nor are feet."""
+    crs = None if _UTM.fullmatch(name) else parse_crs(name)
+    if crs is None:
+        return True
+    if crs.is_geographic:
+        return False
+    here = convert([point], point_crs if is_known(point_crs) else name, name)
+    lon, lat = convert(here + np.array([(0, 0), (100, 0), (0, 100)]), name, WGS84).T
+    geod = crs.get_geod()
+    if geod is None or not np.isfinite(lon).all():
+        return True
+    return all(abs(geod.inv(lon[0], lat[0], lon[i], lat[i])[2] / 100 - 1) < _MOST_DISTORTION for i in (1, 2))
+
+
+def utm_zone(lon_lat: Points) -> str:
+    """One zone for all of the points, since distances between two zones mean nothing."""
+    lon = np.degrees(np.angle(np.exp(1j * np.radians(lon_lat[:, 0])).mean()))
+    return f"EPSG:{(32601 if lon_lat[:, 1].mean() >= 0 else 32701) + int((lon + 180) // 6) % 60}"
+
+
+@lru_cache(maxsize=64)
+def _transformer(source: str, target: str) -> "Transformer":
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError("crs", f"there is no way from {source!r:.80} to {target!r:.80}") from None
+
+
+def convert(xy: ArrayLike, source: str, target: str) -> Points:
+    """A point that has no place in the target comes out infinite."""
+    points = np.array(xy, dtype=np.float64).reshape(-1, 2)
+    if source == target or not len(points):
+        return points
+    return np.column_stack(_transformer(source, target).transform(points[:, 0].tolist(), points[:, 1].tolist()))
+
+
+def to_users(farm: Farm, xy: Sequence[Sequence[float]]) -> list[list[float]]:
+    """Points of the farm's plane in the coordinates that the user gave, to well within a millimetre."""
+    if not was_projected(farm):
+        return [list(point) for point in xy]
+    return convert(xy, farm.crs, farm.input_crs).round(10 if is_geographic(farm.input_crs) else 5).tolist()
+
+
+def was_projected(farm: Farm) -> bool:
+    return is_known(farm.input_crs) and is_known(farm.crs)

@@ -1,0 +1,107 @@
+"""Numbers and angles as people and spreadsheets write them. What cannot be read raises ValueError with the cause."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+Cell = str | float
+
+_GROUPED = re.compile(r"\d{1,3}(,\d{2})*([ ',._]\d{3})+")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PART = r"(\d+(?:[.,]\d*)?)"
+_ANGLE = re.compile(
+    rf"""(?P<before>[NSEWO]?)\ ?(?P<sign>[-+]?)\ ?{_PART}\ ?(?:°|DEG|D|:)?
+    (?:(?<![\d.,])\ ?{_PART}\ ?(?:'|MIN|M|:)?
+    (?:(?<![\d.,])\ ?{_PART}\ ?(?:"|''|SEC)?)?)?
+    \ ?(?P<after>[NSEWO]?)""",
+    re.VERBOSE,
+)
+_LOOKALIKES = str.maketrans("−–‐º˚′’‘´`″”“", "---°°'''''\"\"\"")
+
+
+def plain(text: str) -> str:
+    """Text with typographic signs, odd spaces and wide digits made ordinary."""
+    return " ".join(unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).split())
+
+
+def decimal_mark(cells: Iterable[Cell], separator: str) -> str:
+    """Whether 1,234 and 1.234 are decimals in a table: its decimal mark, or nothing if that cannot be told."""
+    texts = [re.sub(r"[^\d.,+-]+$", "", plain(cell).lstrip("'")) for cell in cells if isinstance(cell, str)]
+    marks = {mark for text in texts if (mark := _evident_mark(text))}
+    if marks:
+        return marks.pop() if len(marks) == 1 else ""
+    if separator == ";" and not any("." in text for text in texts):
+        return ","
+    # Beside a plain 800, the number 1.200 is more likely to be 1200.
+    beside_integers = any(re.fullmatch(r"[-+]?\d{3}", text) for text in texts)
+    if any("," in text for text in texts) or separator == ";" or (beside_integers and separator != ","):
+        return ""
+    return "."
+
+
+def _evident_mark(text: str) -> str:
+    marks = re.findall(r"[.,]", text)
+    if not marks or _EITHER.fullmatch(text):
+        return ""
+    return {".": ",", ",": "."}[marks[-1]] if marks.count(marks[-1]) > 1 else marks[-1]
+
+
+def parse_number(cell: Cell, mark: str = ".") -> float:
+    if not isinstance(cell, str):
+        return cell
+    text = plain(cell).lstrip("'")
+    if _EITHER.fullmatch(text) and not mark:
+        decimal, thousands = text.replace(",", "."), re.sub("[.,]", "", text)
+        raise ValueError(f"{cell!r} may mean {decimal}0 or {thousands}: write it in one of those ways")
+    mark = _evident_mark(text) or mark or "."
+    match = re.fullmatch(rf"([-+]?)([\d ',._]*?)(?:{re.escape(mark)}(\d*))?([eE][-+]?\d+)?", text[:60])
+    if (
+        match
+        and len(text) <= 60
+        and (match[2].isdecimal() or _GROUPED.fullmatch(match[2]) or (match[3] and not match[2]))
+    ):
+        whole = re.sub(r"\D", "", match[2])
+        if math.isfinite(value := float(f"{match[1]}{whole}.{match[3] or 0}{match[4] or ''}")):
+            return value
+    raise ValueError(f"{cell!r:.40} is not a number")
+
+
+def angle_axis(cell: Cell) -> str:
+    """Which of "lat" and "lon" a hemisphere letter makes this, if either."""
+    match = _ANGLE.fullmatch(plain(cell).upper()) if isinstance(cell, str) and len(cell) < 60 else None
+    letter = match and (match["before"] or match["after"])
+    return "" if not letter else "lat" if letter in "NS" else "lon"
+
+
+def parse_angle(cell: Cell, axis: str) -> float:
+    """Degrees of "lat" or "lon", from 54.5, 54,5°N, N54 30.0 or 54°30'00"N."""
+    name, most = ("latitude", 90) if axis == "lat" else ("longitude", 360)
+    if not isinstance(cell, str):
+        degrees = cell
+    elif re.fullmatch(r"[-+]?\d*[.,]?\d+[eE][-+]?\d+|[-+]?[.,]\d+", cell):
+        degrees = float(cell.replace(",", "."))
+    else:
+        degrees = _degrees(cell, axis, name)
+    if not abs(degrees) <= most:
+        raise ValueError(f"{cell!r:.40} is not a {name}, which lies within ±{min(most, 180)}°")
+    return degrees
+
+
+def _degrees(cell: str, axis: str, name: str) -> float:
+    match = _ANGLE.fullmatch(plain(cell).lstrip("'").upper()) if len(cell) < 60 else None
+    if not match or (match["before"] and match["after"]):
+        raise ValueError(f"{cell!r:.40} is not a {name} such as 54.5, 54°30.0'N or 54°30'00\"N")
+    letter = match["before"] or match["after"]
+    if letter == "O":
+        raise ValueError(f"the O of {cell!r} is east in some languages and west in others: write E or W")
+    if letter and letter not in ("NS" if axis == "lat" else "EW"):
+        raise ValueError(f"{cell!r} is not a {name}: are the columns swapped?")
+    if letter and match["sign"] == "-":
+        raise ValueError(f"{cell!r} has both a minus sign and a hemisphere: keep one")
+    parts = [float(part.replace(",", ".")) for part in match.group(3, 4, 5) if part]
+    if any(part > 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+        raise ValueError(f"{cell!r} has minutes or seconds above 60, or a fraction before them")
+    return sum(part / 60**i for i, part in enumerate(parts)) * (
+        -1 if match["sign"] == "-" or letter in ("S", "W") else 1
+    )

@@ -1,0 +1,115 @@
+"""Bringing the parts of a farm, each in the coordinates of its own file, onto one plane."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infield.formats import coordinates
+from infield.formats.coordinates import WGS84, Points, convert, is_geographic, is_known
+from infield.formats.source import STATION_KEYS, Source
+from infield.formats.text import fault
+from infield.model import Farm, InputError
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The farm's plane, the system of its turbines as they were given, and that of a file which names none."""
+
+    plane: str
+    users: str
+    default: str
+
+    def system(self, source: Source, entry: str = "") -> str:
+        return source.systems.get(entry) or source.crs or self.default
+
+    def moves(self, crs: str) -> bool:
+        return crs != self.plane and is_known(crs) and is_known(self.plane)
+
+
+def choose_frame(farm: Farm, sources: Sequence[Source], owners: Mapping[str, Source]) -> Frame:
+    """The plane is the `crs` that the user named, if it is fit for measuring, or else the farm's UTM zone."""
+    named = [source.data["crs"] for source in sources if source.native and source.data.get("crs")]
+    home = owners["turbines"]
+    default = str(named[-1]) if named else home.crs or next((s.crs for s in sources if s.crs), "")
+    users = home.systems.get("turbines[0]") or home.crs or default
+    xy = farm.positions()[: len(farm.turbines)]
+    if not (named or home.crs):
+        _check_unnamed(xy, home, default)
+    if not users:
+        return Frame("", "", "")
+    frame = Frame(users, users, default)
+    _check_degrees(xy[:1], users, "turbines[0]", home)
+    for candidate in (default, users):
+        if (is_known(candidate) or not is_geographic(users)) and coordinates.is_true_plane(candidate, xy[0], users):
+            return Frame(candidate, users, default)
+    lon_lat = [_moved(xy[i : i + 1], frame, WGS84, f"turbines[{i}]", home) for i in range(len(xy))]
+    return Frame(coordinates.utm_zone(np.vstack(lon_lat)), users, default)
+
+
+def _check_unnamed(xy: Points, home: Source, others: str) -> None:
+    if is_geographic(others) and not coordinates.look_like_degrees(xy):
+        reason = (
+            "does not say which plane x and y lie in, while another file is in degrees: give crs, such as EPSG:32631"
+        )
+        raise fault(home.path, reason)
+    tiny = len(xy) > 1 and coordinates.look_like_degrees(xy) and 0 < np.ptp(xy, axis=0).max() < 10
+    if tiny and not (others or home.native or home.in_metres):
+        raise fault(
+            home.path,
+            "x and y look like degrees or kilometres, not metres: head the columns lon and lat, or x (km) and y (km), "
+            f"or give crs: {WGS84} if x is the longitude",
+        )
+
+
+def projected(farm: Farm, frame: Frame, owners: Mapping[str, Source]) -> dict[str, Any]:
+    """The keys of the farm that change on the way to its plane."""
+    changes: dict[str, Any] = {}
+
+    def moved(points: Any, entry: str) -> list[list[float]]:
+        return _moved(np.array(points), frame, frame.plane, entry, owners[entry.partition("[")[0]]).tolist()
+
+    def is_affected(key: str) -> bool:
+        source = owners[key]
+        systems = {frame.system(source), *source.systems.values()}
+        if not is_known(frame.plane) and any(map(is_geographic, systems)):
+            reason = f"{frame.plane!r:.60} is no known system, so the degrees in {source.path} have no place in it"
+            raise InputError("crs", reason)
+        return any(map(frame.moves, systems))
+
+    for key in filter(is_affected, STATION_KEYS):
+        changes[key] = [
+            station.to_mapping() | dict(zip("xy", moved([(station.x, station.y)], f"{key}[{i}]")[0], strict=True))
+            for i, station in enumerate(getattr(farm, key))
+        ]
+    if farm.boundary and is_affected("boundary"):
+        changes["boundary"] = moved(farm.boundary, "boundary")
+    if farm.obstacles and is_affected("obstacles"):
+        changes["obstacles"] = [moved(area, f"obstacles[{i}]") for i, area in enumerate(farm.obstacles)]
+    if frame.plane != farm.crs:
+        changes["crs"] = frame.plane
+    if frame.moves(frame.users):
+        changes["input_crs"] = frame.users
+    return changes
+
+
+def _moved(xy: Points, frame: Frame, target: str, entry: str, source: Source) -> Points:
+    crs = frame.system(source, entry)
+    if not is_known(crs):
+        return xy
+    _check_degrees(xy, crs, entry, source)
+    moved = convert(xy / coordinates.metres_per_unit(crs) if source.in_metres else xy, crs, target)
+    if not np.isfinite(moved).all():
+        raise InputError(entry, f"has no place in {target:.60}; is it really in {crs:.60}? ({source.where(entry)})")
+    return moved
+
+
+def _check_degrees(xy: Points, crs: str, entry: str, source: Source) -> None:
+    if is_geographic(crs) and not coordinates.look_like_degrees(xy):
+        x, y = next(point for point in xy if not coordinates.look_like_degrees(point))
+        raise InputError(
+            entry,
+            f"({x:.10g}, {y:.10g}) is not a longitude and a latitude; if these are metres, "
+            f"name their plane with crs ({source.where(entry)})",
+        )

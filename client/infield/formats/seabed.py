@@ -1,0 +1,140 @@
+"""From a survey to the farm's own grid of depths: cropped to the farm, on its plane, and positive downwards."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from infield.formats.coordinates import WGS84, Points, convert, is_geographic, is_known, look_like_degrees, short_name
+from infield.formats.survey_files import open_survey
+from infield.formats.surveys import Array, Survey
+from infield.formats.text import fault
+from infield.model import Farm, InputError, limits
+from infield.model.fields import Part, Positive
+
+
+class SeabedFile(Part):
+    """A survey that the client reads."""
+
+    file: str = Field(description="GeoTIFF, NetCDF, ESRI ASCII, XYZ or MoorPy; relative to the file that names it.")
+    crs: str = Field("", description="The survey's coordinates, where it does not state them.")
+    variable: str | None = Field(None, description="The NetCDF variable that holds the depths.")
+    cell_m: Positive | None = Field(None, description="Resample to cells of this size.")
+    max_slope_deg: Positive | None = Field(None, description="Cables stay out of cells that are steeper than this.")
+
+
+def read_seabed(keys: dict[str, Any], farm: Farm, default_crs: str) -> dict[str, Any]:
+    """The inline form of `seabed: {file}`. `default_crs` is that of the file which names the survey."""
+    survey = keys["file"]
+    try:
+        wanted = SeabedFile.from_mapping(keys | {"file": str(survey)} if isinstance(survey, Path | Survey) else keys)
+    except InputError as error:
+        raise InputError(f"seabed.{error.field}", error.reason) from None
+    if wanted.crs and not is_known(wanted.crs):
+        raise InputError("seabed.crs", f"{wanted.crs!r:.60} is no known coordinate system; write it like EPSG:32631")
+    if not isinstance(survey, Survey):
+        survey = open_survey(Path(wanted.file), wanted.variable)
+    for axis in (survey.x, survey.y):
+        if len(axis) < 2 or not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
+            raise fault(
+                survey.path, "needs at least two rows and columns, with coordinates that rise or fall throughout"
+            )
+    area = _area(farm)
+    crs = _system(survey, wanted.crs, default_crs, farm.crs, area)
+    grid = _cropped(survey, crs, farm.crs, area, wanted.cell_m)
+    if np.isnan(grid["depth"]).all():
+        raise fault(survey.path, "holds no depth where the farm lies")
+    if np.nanmedian(grid["depth"]) < 0:
+        grid["depth"] = -grid["depth"]
+    return grid | {"max_slope_deg": wanted.max_slope_deg}
+
+
+def _area(farm: Farm) -> Points:
+    """The corners of where a cable may run. Without a boundary there is room for detours and moving turbines."""
+    points = np.vstack([farm.positions(), *([farm.boundary] if farm.boundary else [])])
+    margin = 100 if farm.boundary else 1000 + 0.1 * np.ptp(points, axis=0).max()
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def _system(survey: Survey, named: str, default: str, plane: str, area: Points) -> str:
+    corners = np.array([(survey.x.min(), survey.y.min()), (survey.x.max(), survey.y.max())])
+    crs = named or (survey.crs and short_name(survey.crs))
+    if not is_known(crs):
+        if look_like_degrees(corners) and not look_like_degrees(area):
+            crs = default if is_geographic(default) else WGS84
+        else:
+            crs = plane if is_geographic(default) else default
+    if is_known(plane) and is_known(crs):
+        return crs
+    if is_geographic(crs):
+        raise fault(survey.path, "is in degrees, so the farm must say where it lies: give it a crs, such as EPSG:32631")
+    return plane
+
+
+def _cropped(survey: Survey, crs: str, plane: str, area: Points, cell_m: float | None) -> dict[str, Any]:
+    def in_survey(xy: Points) -> Points:
+        points = convert(xy, plane, crs)
+        if is_geographic(crs):  # A survey may count longitude from 0 to 360, or run across the date line.
+            middle = survey.x.mean()
+            points[:, 0] = (points[:, 0] - middle + 180) % 360 + middle - 180
+        return points
+
+    outline = in_survey(_nodes(*np.linspace(area[0], area[1], 9).T))
+    columns, rows = _window(survey.x, outline[:, 0]), _window(survey.y, outline[:, 1])
+    if columns is None or rows is None:
+        spans = [
+            f"x {a.min():.7g} to {a.max():.7g}, y {b.min():.7g} to {b.max():.7g}"
+            for a, b in ((survey.x, survey.y), outline.T)
+        ]
+        raise fault(survey.path, f"covers {spans[0]}, but the farm lies at {spans[1]}; check crs and seabed.crs")
+    corners = convert(_nodes(survey.x[columns][[0, -1]], survey.y[rows][[0, -1]]), crs, plane)
+    sides = np.linalg.norm(corners[[1, 2]] - corners[0], axis=1)
+    steps = sides / (columns.stop - columns.start - 1, rows.stop - rows.start - 1)
+    if cell_m:
+        columns, rows = (
+            slice(part.start, part.stop, int(np.clip(cell_m // step, 1, part.stop - part.start - 1)))
+            for part, step in ((columns, steps[0]), (rows, steps[1]))
+        )
+    x, y = survey.x[columns], survey.y[rows]
+    _check_size(len(x) * len(y))
+    depth = survey.read(rows, columns)[np.ix_(np.argsort(y), np.argsort(x))]
+    x, y = np.sort(x), np.sort(y)
+    if cell_m or crs != plane or not (_is_regular(x) and _is_regular(y)):
+        low, high = np.maximum(area[0], corners.min(axis=0)), np.minimum(area[1], corners.max(axis=0))
+        counts = np.maximum(np.ceil((high - low) / (cell_m or steps.min())) + 1, 2)
+        _check_size(int(counts.prod()))
+        east, north = (np.linspace(low[i], high[i], int(counts[i])) for i in (0, 1))
+        depth = np.array([_bilinear(x, y, depth, in_survey(_nodes(east, np.array([row])))) for row in north])
+        x, y = east, north
+    dx, dy = np.ptp(x) / (len(x) - 1), np.ptp(y) / (len(y) - 1)
+    return {"x0": float(x[0]), "y0": float(y[0]), "dx": float(dx), "dy": float(dy), "depth": depth}
+
+
+def _nodes(x: Array, y: Array) -> Points:
+    return np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
+
+
+def _window(axis: Array, wanted: Array) -> slice | None:
+    """The nodes at both ends of every cell that the wanted range meets."""
+    cells = np.flatnonzero(
+        (np.maximum(axis[:-1], axis[1:]) > wanted.min()) & (np.minimum(axis[:-1], axis[1:]) < wanted.max())
+    )
+    return slice(int(cells[0]), int(cells[-1]) + 2, 1) if len(cells) else None
+
+
+def _is_regular(axis: Array) -> bool:
+    """To within the rounding of a text file."""
+    return bool(np.abs(axis - np.linspace(axis[0], axis[-1], len(axis))).max() < 0.01 * np.diff(axis).min())
+
+
+def _bilinear(x: Array, y: Array, depth: Array, points: Points) -> Array:
+    from scipy.interpolate import RegularGridInterpolator
+
+    return RegularGridInterpolator((y, x), depth, bounds_error=False)(points[:, ::-1])
+
+
+def _check_size(cells: int) -> None:
+    if cells > limits.SEABED_CELLS:
+        reason = f"{cells:,} seabed cells over the farm are more than the limit of {limits.SEABED_CELLS:,}"
+        raise InputError("seabed.cell_m", f"{reason}: give a larger cell_m")

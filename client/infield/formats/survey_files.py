@@ -1,0 +1,196 @@
+"""The files that depths come in: GeoTIFF, ESRI ASCII, NetCDF, XYZ and MoorPy."""
+
+import importlib
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infield.formats.numbers import parse_number
+from infield.formats.surveys import Array, Survey, gaps_as_nan, survey_of_points
+from infield.formats.text import at_line, fault, read_text
+from infield.formats.vocabulary import METRES, heading, unit_of
+
+_DEPTH_NAMES = ("depth", "elevation", "bathymetry", "water_depth", "z", "band1", "topo")
+_XYZ_SUFFIXES = (".xyz", ".csv", ".tsv", ".txt", ".dat", ".pts")
+
+
+def open_survey(path: Path, variable: str | None = None) -> Survey:
+    if not path.is_file():
+        raise fault(path, "cannot be read: there is no such file")
+    suffix = path.suffix.lower()
+    if suffix in (".tif", ".tiff", ".geotiff"):
+        return _raster(path, "GTiff")
+    if suffix in (".nc", ".nc4", ".cdf", ".grd"):
+        return _netcdf(path, variable)
+    if suffix not in (".asc", *_XYZ_SUFFIXES):
+        raise fault(
+            path, "is no known kind of seabed: use GeoTIFF (.tif), NetCDF (.nc), ESRI ASCII (.asc), XYZ or MoorPy"
+        )
+    text = read_text(path)
+    if re.match(r"\s*ncols\s", text, re.IGNORECASE):
+        return _raster(path, "AAIGrid")
+    return _moorpy(path, text) if re.search(r"nGridX", text[:500], re.IGNORECASE) else _xyz(path, text)
+
+
+def _library(name: str, path: Path) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "numpy.ndarray size changed")
+            return importlib.import_module(name)
+    except ImportError:
+        reason = f'reading it needs {name}: install Infield with its extra, as in pip install ".[seabed]"'
+        raise fault(path, reason) from None
+
+
+def _raster(path: Path, driver: str) -> Survey:
+    """The driver is fixed, since GDAL would otherwise follow a disguised file to other files and hosts."""
+    rasterio = _library("rasterio", path)
+
+    def read(rows: slice, columns: slice) -> Array:
+        window = ((rows.start, rows.stop), (columns.start, columns.stop))
+        shape = len(range(rows.start, rows.stop, rows.step)), len(range(columns.start, columns.stop, columns.step))
+        try:
+            with rasterio.open(path.resolve(), driver=driver) as file:
+                if shape == (rows.stop - rows.start, columns.stop - columns.start):
+                    values = file.read(1, window=window, masked=True)
+                else:
+                    lines = range(rows.start, rows.stop, rows.step)
+                    strips = (file.read(1, window=((j, j + 1), window[1]), masked=True) for j in lines)
+                    values = np.ma.vstack([strip[:, :: columns.step].copy() for strip in strips])
+                unit = METRES.get(unit_of(file.units[0] or ""), 1)
+                return (gaps_as_nan(values * file.scales[0] + file.offsets[0])) * unit
+        except rasterio.errors.RasterioError as error:
+            raise fault(path, f"is damaged or cut short ({error.__cause__ or error})") from None
+
+    try:
+        with warnings.catch_warnings(action="ignore"), rasterio.open(path.resolve(), driver=driver) as file:
+            grid, crs = file.transform, file.crs.to_wkt() if file.crs else ""
+            if grid.is_identity or grid.b or grid.d:
+                raise fault(path, "is not georeferenced, or its grid is rotated; export it north up")
+            if file.count >= 3 and file.dtypes[0] == "uint8":
+                raise fault(path, "is a colour picture, not a grid of depths")
+            x, y = grid.c + grid.a * (np.arange(file.width) + 0.5), grid.f + grid.e * (np.arange(file.height) + 0.5)
+    except rasterio.errors.RasterioError as error:
+        raise fault(path, f"is not a readable grid ({error!s:.150})") from None
+    return Survey(path, x, y, read, crs)
+
+
+def _netcdf(path: Path, variable: str | None) -> Survey:
+    netcdf = _library("netCDF4", path)
+    try:
+        with netcdf.Dataset(path.resolve()) as file:
+            axes = {name: _axis(name, values) for name, values in file.variables.items() if values.ndim == 1}
+            depth = _depth_variable(path, file, variable, [name for name, axis in axes.items() if axis])
+            near = {
+                axes[name]: v
+                for name, v in file.variables.items()
+                if axes.get(name) and v.dimensions[0] in depth.dimensions
+            }
+            if near.keys() != {"x", "y"}:
+                raise fault(path, f"{depth.name} has no coordinates named x and y, or lon and lat")
+            x, y = (np.array(near[a][:], float) * METRES.get(unit_of(getattr(near[a], "units", "")), 1) for a in "xy")
+            unit = METRES.get(unit_of(getattr(depth, "units", "")), 1)
+            crs = _netcdf_crs(file, depth, near["x"])
+            name, dimensions = depth.name, depth.dimensions
+            across, down = near["x"].dimensions[0], near["y"].dimensions[0]
+            if across == down:
+                return survey_of_points(path, x, y, gaps_as_nan(depth[:]).ravel() * unit, crs)
+            if depth.size != x.size * y.size:
+                raise fault(path, f"{name} has more dimensions than x and y: {', '.join(dimensions)}")
+    except (OSError, RuntimeError) as error:
+        raise fault(path, f"is not a readable NetCDF file ({error!s:.150})") from None
+
+    def read(rows: slice, columns: slice) -> Array:
+        try:
+            with netcdf.Dataset(path.resolve()) as file:
+                values = file[name][tuple({across: columns, down: rows}.get(d, 0) for d in dimensions)]
+        except (OSError, RuntimeError) as error:
+            raise fault(path, f"is damaged or cut short ({error})") from None
+        return gaps_as_nan(values.T if dimensions.index(across) < dimensions.index(down) else values) * unit
+
+    return Survey(path, x, y, read, crs)
+
+
+def _axis(name: str, values: Any) -> str:
+    found = heading(name)
+    return {"x": "x", "lon": "x", "y": "y", "lat": "y"}.get(found.role if found else "") or getattr(
+        values, "axis", ""
+    ).lower().strip("zt")
+
+
+def _depth_variable(path: Path, file: Any, variable: str | None, axes: list[str]) -> Any:
+    names = [name for name, values in file.variables.items() if values.ndim and name not in (*axes, *file.dimensions)]
+    likely = [name for name in names if name == variable or (not variable and name.lower() in _DEPTH_NAMES)]
+    if len(likely := likely or ([] if variable else names)) != 1:
+        raise fault(path, f"name the depths with seabed.variable, one of: {', '.join(names)}")
+    return file[likely[0]]
+
+
+def _netcdf_crs(file: Any, depth: Any, x: Any) -> str:
+    mapping = file.variables.get(getattr(depth, "grid_mapping", "crs"))
+    for holder, key in ((mapping, "crs_wkt"), (mapping, "spatial_ref"), (mapping, "epsg_code"), (file, "crs")):
+        if isinstance(name := getattr(holder, key, None), str):
+            return name
+    return "EPSG:4326" if x.name.lower().startswith("lon") or "degree" in getattr(x, "units", "") else ""
+
+
+def _numbers(path: Path, number: int, cells: list[str]) -> list[float]:
+    try:
+        return [
+            np.nan if cell.lower() in ("nan", "") else parse_number(cell, "," if "," in cell else ".") for cell in cells
+        ]
+    except ValueError as error:
+        raise fault(at_line(path, number), str(error)) from None
+
+
+def _moorpy(path: Path, text: str) -> Survey:
+    """Two counts, a line of x, and then a line for each y, which begins with that y."""
+    counts = [re.search(rf"nGrid{axis}\s+(\d+)", text[:500], re.IGNORECASE) for axis in "XY"]
+    lines = [
+        (number, line.split()) for number, line in enumerate(text.split("\n"), 1) if re.match(r"\s*[-+]?[\d.]", line)
+    ]
+    if not counts[0] or not counts[1] or len(lines) != int(counts[1][1]) + 1 or len(lines) < 3:
+        raise fault(path, f"has {len(lines) - 1} rows of depths, which nGridX and nGridY must state")
+    for i, (number, cells) in enumerate(lines):
+        if len(cells) != int(counts[0][1]) + (i > 0):
+            raise fault(at_line(path, number), f"has {len(cells)} numbers, which does not fit nGridX {counts[0][1]}")
+    x, *rows = (_numbers(path, number, cells) for number, cells in lines)
+    return survey_of_points(path, x, [row[0] for row in rows], [row[1:] for row in rows], "")
+
+
+def _xyz(path: Path, text: str) -> Survey:
+    start = re.search(r"^[ \t\"]*[-+]?\.?\d", text, re.MULTILINE)
+    if not start:
+        raise fault(path, "holds no lines of x, y and depth")
+    above, body = text[: start.start()], text[start.start() :].replace('"', "")
+    first = body.partition("\n")[0]
+    spaced = len(re.split(r"(?<!,)\s+(?!,)", first.strip())) >= 3
+    separator = ";" if ";" in first else None if spaced else ","
+    body = body if separator == "," else body.replace(",", ".")
+    try:
+        table = np.loadtxt(io.StringIO(body), delimiter=separator, ndmin=2)
+    except ValueError:  # Read it slowly, to name the line.
+        lines = enumerate(body.split("\n"), above.count("\n") + 1)
+        rows = [
+            (n, [cell.strip() for cell in line.split(separator)]) for n, line in lines if re.match(r"[^#]*\w", line)
+        ]
+        for number, cells in rows:
+            if len(cells) != len(rows[0][1]):
+                raise fault(
+                    at_line(path, number), f"has {len(cells)} values, and the first has {len(rows[0][1])}"
+                ) from None
+        table = np.array([_numbers(path, number, cells) for number, cells in rows])
+    names = re.sub(r"\s+(?=[(\[])", "", above.strip().rpartition("\n")[2].lstrip("# ")).split(separator)
+    roles = [(found.role if (found := heading(name)) else "") for name in names]
+    pair = next((pair for pair in (("x", "y"), ("lon", "lat")) if set(pair) <= set(roles)), None)
+    if table.shape[1] != 3 or (pair and len(names) != 3):
+        raise fault(at_line(path, above.count("\n") + 1), f"has {table.shape[1]} columns, but needs x, y and depth")
+    order = (
+        [*map(roles.index, pair), next(i for i, role in enumerate(roles) if role not in pair)] if pair else [0, 1, 2]
+    )
+    x, y, depth = (table[:, i] * (METRES.get(unit_of(names[i]), 1) if pair else 1) for i in order)
+    return survey_of_points(path, x, y, depth, "EPSG:4326" if pair == ("lon", "lat") else "")

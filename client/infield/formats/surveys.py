@@ -1,0 +1,70 @@
+"""Depths on a grid of their own, of which only the part that is asked for is loaded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from infield.formats.text import fault
+from infield.model.seabed import DEEPEST_M
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`read(rows, columns)[j][i]` lies at (x[columns][i], y[rows][j]). Each axis rises or falls throughout."""
+
+    path: Path
+    x: Array
+    y: Array
+    read: Callable[[slice, slice], Array]
+    crs: str = ""
+
+
+def gaps_as_nan(values: Any) -> Array:
+    depth = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    return np.where((np.abs(depth) <= DEEPEST_M) & (np.abs(depth) != 9999), depth, np.nan)
+
+
+def survey_of_points(path: Path, x: ArrayLike, y: ArrayLike, depth: ArrayLike, crs: str) -> Survey:
+    """From a depth for each point, or from a grid of depths with its two axes."""
+    east, north, values = np.asarray(x, float), np.asarray(y, float), gaps_as_nan(np.array(depth, float))
+    if not (np.isfinite(east).all() and np.isfinite(north).all()):
+        raise fault(path, "has a depth without a position")
+    if values.shape in ((len(north), len(east)), (len(east), len(north))):
+        grid = values if values.shape == (len(north), len(east)) else values.T
+        return Survey(path, east, north, lambda rows, columns: grid[rows, columns], crs)
+    if not east.shape == north.shape == values.shape:
+        raise fault(path, f"has {east.size} x, {north.size} y and {values.size} depths, which do not fit together")
+    (xs, i), (ys, j) = np.unique(east, return_inverse=True), np.unique(north, return_inverse=True)
+    if len(xs) * len(ys) > 4 * len(values) or min(len(xs), len(ys)) < 2 or len(values) < 16 < len(xs) * len(ys):
+        return _scattered(path, east, north, values, crs)
+    grid = np.full((len(ys), len(xs)), np.nan)
+    grid[j, i] = values
+    return Survey(path, xs, ys, lambda rows, columns: grid[rows, columns], crs)
+
+
+def _scattered(path: Path, x: Array, y: Array, depth: Array, crs: str) -> Survey:
+    """Linear between soundings, on a grid about as fine as they are."""
+    from scipy.interpolate import griddata
+    from scipy.spatial import QhullError
+
+    if len(x) < 3 or not np.ptp(x) * np.ptp(y):
+        raise fault(path, "needs depths over an area, not along a line")
+    step = max(np.sqrt(np.ptp(x) * np.ptp(y) / max(len(x), 2500)), max(np.ptp(x), np.ptp(y)) / 1e5)
+    xs, ys = (np.linspace(axis.min(), axis.max(), 2 + int(np.ptp(axis) / step)) for axis in (x, y))
+
+    def read(rows: slice, columns: slice) -> Array:
+        near = np.isfinite(depth)
+        for axis, nodes in ((x, xs[columns]), (y, ys[rows])):
+            near &= np.abs(axis - nodes.mean()) <= np.ptp(nodes) + 50 * step
+        try:
+            return griddata((x[near], y[near]), depth[near], tuple(np.meshgrid(xs[columns], ys[rows])))
+        except (QhullError, ValueError):
+            raise fault(path, "has too few depths near the farm") from None
+
+    return Survey(path, xs, ys, read, crs)

@@ -1,0 +1,84 @@
+"""A commented farm for a new user to edit."""
+
+import json
+import os
+from importlib.resources import files
+from pathlib import Path
+from typing import Literal
+
+import yaml
+
+from infield.formats.farms import farm_from
+from infield.formats.outputs import check_writable, write_whole
+from infield.formats.schema import farm_schema
+from infield.formats.source import Source
+from infield.formats.sources import read_sources
+from infield.formats.text import PathLike, fault, warn
+from infield.model import InputError
+
+SCHEMA_NAME = "infield-farm.schema.json"
+
+# Three-core copper XLPE cables: mm², price per metre, amperes, ohms and microfarads per km. All are round examples.
+_CATALOGUES = {
+    33: [
+        (95, 130, 300, 0.25, 0.18),
+        (240, 210, 480, 0.10, 0.24),
+        (400, 290, 590, 0.063, 0.29),
+        (630, 400, 715, 0.042, 0.35),
+    ],
+    66: [
+        (150, 220, 375, 0.16, 0.19),
+        (300, 310, 530, 0.08, 0.24),
+        (500, 420, 655, 0.051, 0.29),
+        (800, 580, 775, 0.035, 0.35),
+    ],
+}
+_TURBINE_MW = {33: 6, 66: 15}
+
+
+def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, positions: PathLike | None = None) -> None:
+    """Write a farm with example cables and prices, and beside it the schema for editors. No farm is overwritten.
+
+    With `positions`, a file in any known format, the farm takes its stations from there whenever it is read.
+    """
+    import jinja2
+
+    path = Path(path)
+    if voltage_kv not in _CATALOGUES:
+        raise InputError("voltage_kv", f"there are example cables for 33 and 66 kV, not for {voltage_kv}")
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        raise fault(path, "must end in .yaml")
+    if os.path.lexists(path):
+        raise fault(path, "already exists: choose another name, or delete it")
+    check_writable(path)
+    sources = read_sources(Path(positions)) if positions else []
+    given = {key for source in sources for key in source.data}
+    if positions and "turbines" not in given:
+        raise fault(positions, "holds no turbines")
+    text = jinja2.Template(files(__package__).joinpath("farm.yaml.jinja").read_text("utf-8"), trim_blocks=True).render(
+        schema=SCHEMA_NAME,
+        name=_quoted(Path(positions).stem) if positions else "My wind farm",
+        positions=positions and _quoted(_relative(Path(positions), path.parent)),
+        given=given,
+        voltage_kv=voltage_kv,
+        turbine_mw=_TURBINE_MW[voltage_kv],
+        cables=_CATALOGUES[voltage_kv],
+    )
+    if positions and "substations" not in given:
+        warn(positions, f"has no substation: add one there, with an id such as OSS, or under substations in {path}")
+    elif positions:  # What is wrong with the positions is better learnt now.
+        keys = {key: value for key, value in yaml.safe_load(text).items() if key != "positions"}
+        farm_from([*sources, Source(Path(positions), keys)])
+    write_whole(path.with_name(SCHEMA_NAME), farm_schema().encode())
+    write_whole(path, (text.rstrip() + "\n").encode(errors="replace"))
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
+    except ValueError:  # They are on different drives.
+        return file.resolve().as_posix()
