@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from pathlib import Path
 
 import yaml
 
@@ -10,6 +11,7 @@ from infield.formats import InputWarning, read_farm
 from infield.model import Cost, Farm, Link, Milestone, Result
 from tests.support import farm_data
 
+STORED = Path(__file__).parent / "stored"
 HOSTILE = ["<script>alert(1)</script>", "=1+1", '$x^$ & "y"', "@SUM(A1)", "-2+3", "_é北\x07"]
 
 

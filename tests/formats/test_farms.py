@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import jsonschema
 import pytest
@@ -10,10 +9,9 @@ import yaml
 from infield.formats import InputWarning, read_farm, read_layout, result_to_mapping, write_template
 from infield.formats.schema import farm_schema
 from infield.model import Farm, InputError
-from tests.formats.samples import dump, read, two_strings, write
+from tests.formats.samples import STORED, dump, read, two_strings, write
 from tests.support import EXAMPLES, farm_data
 
-STORED = Path(__file__).parent / "stored"
 SMALL = """\
 cables: [{name: c, max_turbines: 3, price_per_m: 1e2}]
 substations: [{id: OSS, x: 0, y: 0}]
@@ -57,6 +55,8 @@ def test_yaml_does_not_reinterpret_ids_and_numbers(tmp_path):
         ("a.json", "[" * 200_000, r"nested"),
         ("a.json", '{"name": "a",\n"name": "b"}', r"given twice"),
         ("a.json", '{\n"name": }', r"a.json, line 2: is not valid JSON"),
+        ("a.json", '{"name": "a",\n}', r"line 2: .*no comma after the last|line 1: .*trailing comma"),
+        ("a.yaml", "name:\xa0a\ncurrency: EUR", r"line 1: .*no-break space"),
         ("a.xls", "", r"save it as .xlsx"),
     ],
     ids=lambda value: value[:20],
@@ -107,7 +107,7 @@ def test_reading_our_own_format_loads_no_heavy_library():
 def test_the_template_is_a_farm_whose_prices_are_marked_as_examples(tmp_path, voltage_kv):
     write_template(tmp_path / "farm.yaml", voltage_kv=voltage_kv)
     farm = read_farm(tmp_path / "farm.yaml")
-    assert farm.voltage_kv == voltage_kv and "example" in farm.currency
+    assert farm.voltage_kv == voltage_kv and all("example" in cable.name for cable in farm.cables)
     with pytest.raises(InputError, match="already exists"):
         write_template(tmp_path / "farm.yaml")
 
@@ -138,7 +138,15 @@ def test_the_schema_accepts_our_farms_and_refuses_mistakes(tmp_path):
         validator.validate(yaml.safe_load(path.read_text()))
     for mistake in ({"voltage": 66}, {"rules": {"topology": "radail"}}, {"installation_per_m": -1}):
         assert not validator.is_valid(mistake)
-    assert schema == json.loads(farm_schema())
+
+
+def test_the_committed_schema_has_every_key():
+    """`infield init` writes a fresh one."""
+
+    def keys(schema):
+        return {name: part["properties"].keys() for name, part in (schema["$defs"] | {"": schema}).items()}
+
+    assert keys(json.loads((EXAMPLES / "infield-farm.schema.json").read_text())) == keys(json.loads(farm_schema()))
 
 
 def test_the_files_of_the_first_release_still_open():

@@ -28,6 +28,8 @@ SAME = {
     "French thousands": "id;x;y\nA1;500\u202f100,5;6\xa0000\xa0200,25\nA2;501 300;6 000 900\nOSS;499 000;5 999 500",
     "aligned columns": "Turbine ID   UTM X (m)   UTM Y (m)\n" + CLEAN.partition("\n")[2].replace(",", "    "),
     "makes for types": "id,type,x,y\nA1,V164-8.0,500100.5,6000200.25\nA2,SG 14-222,501300,6000900\nOSS,,499000,5999500",
+    "a note of two lines": CLEAN.replace("y\n", "y,note\n").replace(".25", '.25,"moved,\nsee the survey, page 2"'),
+    "a running number": "id,name,x,y\n" + "".join(f"{i},{row}\n" for i, row in enumerate(CLEAN.split()[1:])),
     "an unknown heading over the ids": CLEAN.replace("id", "Anlage"),
 }
 
@@ -85,6 +87,8 @@ def test_what_is_left_out_or_assumed_is_reported(tmp_path, content, doubt):
         ("id,lat,lon\nA1,121.3,24.1\nOSS,121.2,24", r"line 2: latitude of A1.* not a latitude"),
         ("id,lat,lon\nA1,3°1'E,54°1'N", r"line 2: .*swapped"),
         ("id,lat,lon (W)\nA1,54,3", r"negative for south or west"),
+        ("id,lat_deg,lat_min,lon_deg,lon_min\nA1,54,7.3,3,27", r"line 1: 'lat_min' holds part of an angle"),
+        ("id,lat,lon\nA1,54.1,3.4\nA2,3.4,54.2\nOSS,54,3.4", r"line 3: A2 lies [\d,]+ km from"),
         ("id,x,y\n", r"no stations"),
         ("", r"is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", r"not a text file"),
@@ -93,6 +97,11 @@ def test_what_is_left_out_or_assumed_is_reported(tmp_path, content, doubt):
 def test_what_is_ambiguous_is_refused_with_its_line_and_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(write(tmp_path, "farm.csv", content))
+
+
+@pytest.mark.parametrize("title", ["In EPSG:25832", "ETRS89 / UTM zone 32N"])
+def test_a_title_may_name_the_plane(tmp_path, title):
+    assert read(write(tmp_path, "farm.csv", f"{title}\n{CLEAN}")).crs == "EPSG:25832"
 
 
 def test_a_table_without_cables_says_how_to_add_them(tmp_path):

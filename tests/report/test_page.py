@@ -1,7 +1,6 @@
 import shutil
 from dataclasses import replace
 from html.parser import HTMLParser
-from importlib.metadata import entry_points
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -38,9 +37,8 @@ def test_the_picture_is_to_scale_and_its_legend_names_what_is_drawn():
     assert axes.images[0].get_array().min() == 30
 
 
-def test_a_result_can_be_drawn_without_its_farm():
-    (drawer,) = entry_points(group="infield.drawing", name="svg")
-    svg = drawer.load()(two_strings(make_farm()))
+def test_a_result_draws_itself_in_a_notebook():
+    svg = two_strings(make_farm())._repr_svg_()
     assert "<svg" in svg and "6 turbines" in svg and "1 substation" in svg
 
 

@@ -12,6 +12,14 @@ Ring = Sequence[Sequence[float]]
 _CIRCLE_SIDES = 64
 
 
+def point(values: Sequence[Any]) -> tuple[float, float]:
+    """The first two values, or a ValueError. shapely must never see a NaN."""
+    x, y, *_ = values
+    if not math.isfinite(float(x) + float(y)):
+        raise ValueError(f"({x}, {y}) is not a position")
+    return float(x), float(y)
+
+
 def circle(x: float, y: float, radius: float) -> Ring:
     """The polygon holds the whole circle: no cable enters an exclusion, and no turbine falls outside a border."""
     reach = radius / math.cos(math.pi / _CIRCLE_SIDES)
@@ -22,7 +30,7 @@ def circle(x: float, y: float, radius: float) -> Ring:
 def add_obstacle(source: Source, ring: Ring, place: str = "") -> None:
     obstacles = source.data.setdefault("obstacles", [])
     source.places[f"obstacles[{len(obstacles)}]"] = place or str(source.path)
-    obstacles.append([list(point) for point in ring])
+    obstacles.append(list(map(list, ring)))
 
 
 def set_boundary(source: Source, polygons: Sequence[Sequence[Ring]]) -> None:
@@ -46,7 +54,7 @@ def set_boundary(source: Source, polygons: Sequence[Sequence[Ring]]) -> None:
             warn(source.path, f"the boundary has {count} separate parts; cables may cross the water between them")
             whole = _bridged(whole)
         outline = whole.exterior.coords[:-1]
-    source.data["boundary"] = [list(point) for point in outline]
+    source.data["boundary"] = list(map(list, outline))
     for hole in holes:
         add_obstacle(source, hole)
 

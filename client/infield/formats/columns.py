@@ -9,6 +9,9 @@ from infield.formats.tables import Row, Table
 from infield.formats.text import fault, warn
 from infield.formats.vocabulary import METRES, Heading
 
+_ANGLE_PARTS = (
+    r"((lat|lon)\w* )?(min|minutes?|sec|seconds?|hem|hemisphere|n ?s|e ?w)( (lat|lon)\w*)?|(lat|lon)\w* dir\w*"
+)
 _HARMLESS_NOTES = "utm|wgs|[xynesw]|east|north|west|south|local|grid|dec|dm"
 
 
@@ -42,7 +45,7 @@ def _headings(row: Row) -> list[tuple[int, Heading]]:
 
 
 def is_header(row: Row) -> bool:
-    if any(_is_number(cell) or angle_axis(cell) for cell in row.cells):
+    if any(_is_number(cell) or angle_axis(cell) or re.match(r"-?\d+°", str(cell)) for cell in row.cells):
         return False
     roles = {heading.role for _, heading in _headings(row)}
     return roles >= {"x", "y"} or roles >= {"lat", "lon"}
@@ -68,10 +71,28 @@ def find_columns(table: Table) -> tuple[Columns, list[Row]]:
     for row in table.rows[: table.header]:
         if sum(map(_is_number, row.cells)) >= 2 and len(row.cells) == len(header.cells) and not table.spaced:
             warn(row.place, f"is above the header, and is not read as a station: {row.line()!r:.60}")
-    codes = set(re.findall(r"EPSG\W{0,2}(\d{4,5})", " ".join(r.line() for r in table.rows[: table.header + 1]), re.I))
-    columns.crs = f"EPSG:{codes.pop()}" if len(codes) == 1 else ""
+    columns.crs = _stated_crs(" ".join(row.line() for row in table.rows[: table.header + 1]))
+    for column in (column for column, heading in headings if heading.role == "id"):
+        # Of a running number and a name, the one that marks the substation is the id.
+        if not _names_substation(body, columns.index("id")) and _names_substation(body, column):
+            columns.assign("id", column)
     _guess_names(columns, body, [i for i in range(width) if i not in dict(headings)], has_header=True)
     return columns, body
+
+
+def _stated_crs(text: str) -> str:
+    """From "EPSG:25832" or "ETRS89 UTM zone 32N", if the text names just one system."""
+    text = text.upper()
+    codes = set(re.findall(r"EPSG\W{0,2}(\d{4,5})", text))
+    datums = [first for name, first in (("ETRS", 25800), ("WGS", 32600)) if name in text]
+    if not codes and len(datums) == 1:
+        zones = map(int, re.findall(r"UTM\W*(?:ZONE)?\W*(\d\d?)N", text))
+        codes = {str(datums[0] + zone) for zone in zones}
+    return f"EPSG:{codes.pop()}" if len(codes) == 1 else ""
+
+
+def _names_substation(body: list[Row], column: int | None) -> bool:
+    return any(vocabulary.is_substation_id(row.text(column)) for row in body)
 
 
 def _choose_coordinates(columns: Columns, header: Row, headings: list[tuple[int, Heading]], body: list[Row]) -> None:
@@ -93,6 +114,9 @@ def _choose_coordinates(columns: Columns, header: Row, headings: list[tuple[int,
         roles["x"], roles["y"] = roles.pop("lon"), roles.pop("lat")
     marked = any("°" in row.text(roles["x"][0]) for row in body)
     columns.in_degrees = not planar or marked or columns.unit("x") == "deg"
+    for name in map(str, header.cells) if columns.in_degrees else ():
+        if re.fullmatch(_ANGLE_PARTS, " ".join(vocabulary.words(name))):
+            raise fault(header.place, f"{name!r} holds part of an angle: put each angle in one cell, as in 54°30.6'N")
 
 
 def _guess_names(columns: Columns, body: list[Row], spare: list[int], *, has_header: bool) -> None:
@@ -105,7 +129,7 @@ def _guess_names(columns: Columns, body: list[Row], spare: list[int], *, has_hea
             columns.assign("kind", column)
         elif "id" not in columns.roles and cells and all(cells) and len(set(cells)) > len(cells) / 2:
             leads = column == 0 and not (has_header and _is_number(cells[0]))
-            if leads or any(map(vocabulary.is_substation_id, cells)):
+            if leads or _names_substation(body, column):
                 columns.assign("id", column)
 
 

@@ -131,7 +131,7 @@ def _load_json(path: Path, text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=mapping, parse_int=lambda s: int(s) if len(s) < 32 else float(s))
     except json.JSONDecodeError as error:
-        raise fault(at_line(path, error.lineno), f"is not valid JSON: {error.msg} (column {error.colno})") from None
+        raise _syntax_fault(path, "JSON", error.msg, text, error.lineno, error.colno) from None
     except RecursionError:
         raise fault(path, "is nested too deeply") from None
 
@@ -143,13 +143,26 @@ def _load_yaml(path: Path, text: str) -> Any:
         with expecting(path, "YAML"):
             return loader.get_single_data()
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
+        line, column = (error.problem_mark.line, error.problem_mark.column) if error.problem_mark else (0, 0)
         reason = ", ".join(filter(None, (error.context, error.problem)))
-        if re.match(r" *\t", "".join(text.split("\n")[line : line + 1])):
-            reason = "indent with spaces, not tabs"
-        raise fault(at_line(path, line + 1), f"is not valid YAML: {reason}") from None
+        raise _syntax_fault(path, "YAML", reason, text, line + 1, column + 1) from None
     except yaml.YAMLError as error:
         raise fault(path, f"is not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _syntax_fault(path: Path, kind: str, reason: str, text: str, line: int, column: int) -> InputError:
+    """Quotes the place, and names the usual causes, which a parser's own words hide."""
+    lines = text.split("\n", line)[:line]
+    before, after = lines[-1][: column - 1], lines[-1][column - 1 :]
+    if kind == "YAML" and re.match(r" *\t", lines[-1]):
+        reason = "indent with spaces, not tabs"
+    elif pasted := next((number for number, row in enumerate(lines, 1) if re.search("^ *\xa0|:\xa0", row)), None):
+        return fault(at_line(path, pasted), f"is not valid {kind}: replace its no-break space by a plain one")
+    elif kind == "JSON" and after.startswith(("//", "/*", "#")):
+        reason = "JSON has no comments"
+    elif kind == "JSON" and after.startswith(("}", "]")) and "".join([*lines[:-1], before]).rstrip().endswith(","):
+        reason = "JSON allows no comma after the last entry"
+    return fault(at_line(path, line), f"is not valid {kind}: {reason}, near {before[-25:] + after[:25]!r}")
 
 
 def _within_limits(path: Path, text: str) -> str:

@@ -13,7 +13,7 @@ from infield.formats.seabed import read_seabed
 from infield.formats.source import STATION_KEYS, Source
 from infield.formats.sources import read_sources
 from infield.formats.surveys import survey_of_points
-from infield.formats.text import PathLike, warn
+from infield.formats.text import PathLike, fault, warn
 from infield.model import Farm, InputError
 from infield.model.seabed import Seabed
 
@@ -28,7 +28,7 @@ _ADVICE = {
     "cables": "no file gives any: lay cables and prices over it with --with, or start from `infield init --positions`",
     "substations": "no file has one: give it the type substation or an id such as OSS, or add it with --with",
 }
-_STRAY_M = 150_000
+_STRAY_M, _LOST_M = 150_000, 1_000_000
 
 
 def read_farm(path: PathLike, *, overlays: Sequence[PathLike] = ()) -> Farm:
@@ -136,4 +136,6 @@ def _report_strays(farm: Farm, owners: dict[str, Source]) -> None:
         reason = (
             f"{farm.stations[i].id} lies {away[i] / 1000:,.0f} km from the other stations: are its coordinates right?"
         )
+        if farm.input_crs and away[i] > _LOST_M:  # The plane was chosen with that station, and fits none.
+            raise fault(owners[key].where(f"{key}[{index}]"), reason)
         warn(owners[key].where(f"{key}[{index}]"), reason)

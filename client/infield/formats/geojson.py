@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from infield.formats import vocabulary
-from infield.formats.areas import Ring, add_obstacle, set_boundary
+from infield.formats.areas import Ring, add_obstacle, point, set_boundary
 from infield.formats.coordinates import WGS84, is_known, short_name
 from infield.formats.documents import expecting
 from infield.formats.numbers import parse_number
@@ -108,14 +108,14 @@ def _add_station(source: Source, feature: Feature) -> None:
     if key in STATION_KEYS:
         roles = ("id", "power_mw") if key == "turbines" else ("id", "max_feeders", "max_mw")
         station = {role: feature.values[role] for role in roles if role in feature.values}
-        x, y, *_ = feature.coordinates
+        x, y = point(feature.coordinates)
         source.add_station(key, station | {"x": x, "y": y}, place=feature.place)
 
 
 def _add_areas(source: Source, polygons: list[Feature]) -> None:
     borders: list[list[Ring]] = []
     for feature in polygons:
-        rings: list[Ring] = [[(x, y) for x, y, *_ in ring] for ring in feature.coordinates]
+        rings: list[Ring] = [list(map(point, ring)) for ring in feature.coordinates]
         if _is_boundary(source, feature, rings[0]):
             borders.append(rings)
             continue

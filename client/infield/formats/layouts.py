@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from infield.formats import vocabulary
+from infield.formats.areas import point
 from infield.formats.coordinates import Points, convert, is_geographic, is_known
 from infield.formats.documents import expecting, load_document
 from infield.formats.geojson import features, geojson_crs, is_geojson
@@ -61,8 +62,8 @@ def _route(points: Points) -> tuple[tuple[float, float], ...]:
     return tuple((x, y) for x, y in points.tolist())
 
 
-def _nearest(point: Any, xy: Points) -> int | None:
-    distances = np.linalg.norm(xy - point, axis=1)
+def _nearest(place: Any, xy: Points) -> int | None:
+    distances = np.linalg.norm(xy - place, axis=1)
     return int(distances.argmin()) if distances.min() <= _SNAP_M else None
 
 
@@ -105,7 +106,7 @@ def _from_geojson(path: Path, data: Any, farm: Farm) -> list[Link]:
     for feature in features(path, data):
         if feature.shape != "LineString":
             continue
-        route = _on_plane(path, [(x, y) for x, y, *_ in feature.coordinates], crs, farm)
+        route = _on_plane(path, list(map(point, feature.coordinates)), crs, farm)
         if len(route) < 2 or not np.isfinite(route).all():
             raise fault(feature.place, "is not a line of at least two points on the farm's plane")
         a, b = (index.get(str(feature.values.get(end))) for end in ("from", "to"))
@@ -125,7 +126,7 @@ def _from_geojson(path: Path, data: Any, farm: Farm) -> list[Link]:
 
 def _stops(place: str, route: Points, xy: Points) -> list[tuple[int, int]]:
     """The vertices of a line that lie at a station, each with that station."""
-    near = [_nearest(point, xy) for point in route]
+    near = [_nearest(vertex, xy) for vertex in route]
     if near[0] is None or near[-1] is None:
         raise fault(place, f"is a line that does not end within {_SNAP_M:g} m of a station")
     stops = [(i, station) for i, station in enumerate(near) if station is not None]

@@ -70,7 +70,7 @@ def _station_rows(table: Table, columns: Columns, body: list[Row]) -> list[Row]:
         if re.match(r"#(?!\d+\b)|//", line) or _is_remark(row, columns, after_all=i > max(placed, default=-1)):
             warn(row.place, f"is not read as a station: {line!r:.60}")
             continue
-        if any("\n" in cell and len(cell.split(table.separator or "\0")) > 2 for cell in map(str, row.cells)):
+        if any(_swallowed_rows(str(cell), table.separator) for cell in row.cells):
             raise fault(row.place, "has a quotation mark that is not closed on its line")
         extra = any(cell != "" for cell in row.cells[columns.width :])
         if (extra and table.separator) or (
@@ -82,6 +82,13 @@ def _station_rows(table: Table, columns: Columns, body: list[Row]) -> list[Row]:
             raise fault(row.place, f"has {len(row.cells)} cells where {columns.width} are expected; {hint}")
         rows.append(row)
     return rows
+
+
+def _swallowed_rows(cell: str, separator: str) -> bool:
+    """A cell may hold a note of several lines, but not what looks like the following stations."""
+    return bool(separator) and any(
+        len(re.findall(rf"\d\S?\s*{re.escape(separator)}|\d\S?$", line)) > 1 for line in cell.split("\n")[1:]
+    )
 
 
 def _ends_early(row: Row, columns: Columns) -> bool:
@@ -126,6 +133,8 @@ class _RowReader:
                     station[role] = self._value(role, cell)
             except ValueError as error:
                 raise fault(row.place, f"{label}: {error}") from None
+        if key == "substations" and re.search("[1-9]", row.text(self.columns.index("power_mw"))):
+            warn(row.place, "the power of a substation is not read; a column max MW limits what it collects")
         return station
 
     def _value(self, role: str, cell: Cell) -> float:

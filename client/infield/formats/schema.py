@@ -1,4 +1,4 @@
-"""The JSON Schema of a farm file, which gives editors completion. `python -m infield.formats.schema` prints it."""
+"""The JSON Schema of a farm file, which gives editors completion."""
 
 import json
 from typing import Any
@@ -41,7 +41,3 @@ def _tidied(node: Any) -> Any:
         "prefixItems": "items",
     }
     return {words.get(key, key): _tidied(value) for key, value in node.items() if key != "title"}
-
-
-if __name__ == "__main__":
-    print(farm_schema(), end="")

@@ -51,9 +51,9 @@ def read_seabed(keys: dict[str, Any], farm: Farm, default_crs: str) -> dict[str,
 
 
 def _area(farm: Farm) -> Points:
-    """The corners of where a cable may run. Without a boundary there is room for detours and moving turbines."""
+    """The corners of where a cable may run. The margin is for the map, and for detours and moving turbines."""
     points = np.vstack([farm.positions(), *([farm.boundary] if farm.boundary else [])])
-    margin = 100 if farm.boundary else 1000 + 0.1 * np.ptp(points, axis=0).max()
+    margin = (100 if farm.boundary else 1000) + 0.08 * np.ptp(points, axis=0).max()
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 

@@ -75,12 +75,12 @@ def _summary(farm: Farm, result: Result) -> Sheet:
 
 
 def _csv(sheet: Sheet) -> bytes:
-    def cell(value: Value) -> Value:
-        return as_text(value) if isinstance(value, str) else value and round(value, 9)
+    def cell(heading: str, value: Value) -> Value:
+        return as_text(value) if isinstance(value, str) else value and round(value, sheet.decimals.get(heading, 0) + 2)
 
     text = io.StringIO()
     rows = (sheet.headings, *sheet.rows, *filter(None, [sheet.total]))
-    csv.writer(text).writerows([cell(value) for value in row] for row in rows)
+    csv.writer(text).writerows(map(cell, sheet.headings, row) for row in rows)
     # Excel reads UTF-8 only behind a byte-order mark, which other programs are happier without.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", errors="replace")
 

@@ -65,7 +65,9 @@ def read_text(path: Path) -> str:
     """The file's text, in whichever common encoding, with every line ending in a line feed."""
     text = _decode(path, read_bytes(path)).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise fault(path, "is not a text file")
+        raise fault(
+            at_line(path, text.count("\n", 0, text.index("\0")) + 1), "holds a NUL byte, so it is not a text file"
+        )
     if not text.strip():
         raise fault(path, "is empty")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
@@ -81,7 +83,8 @@ def _decode(path: Path, content: bytes) -> str:
         line = content.count(b"\n", 0, error.start) + 1
     # A code page leaves no mark. Digits are the same in all of them, so at worst a name is spelt wrongly.
     warn(at_line(path, line), "is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if names look wrong")
-    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = content.decode("utf-8", errors="surrogateescape")  # A file may be UTF-8 but for a pasted line.
+    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)})
 
 
 def _unmarked(start: bytes) -> str:

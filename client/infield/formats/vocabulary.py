@@ -44,7 +44,10 @@ _FILLERS = re.compile(
     r"coord\w*|koord\w*|pos|position|point|utm\w*|wgs\d*|etrs\d*|nad\d*|ed50|epsg|\d+[a-z]?|in|decimal|rated|nominal"
     r"|turbine|wtg|wt|station|structure|asset|object|node|location|of|installed|grid|local"
 )
-_TURBINE = r"(wind ?)?turbines?( generators?)?|wtgs?|wts?|weas?|wkas?|wecs?|owts?|t|eoliennes?|windenergieanlage"
+_TURBINE = (
+    r"(offshore |floating )?(wind ?)?turbines?( generators?)?|wtgs?|wts?|weas?|wkas?|wecs?|owts?|t"
+    r"|eoliennes?|windenergieanlage"
+)
 _SUBSTATION = r"(offshore |onshore )?sub[ -]?stations?|oss|osp|ohvs|ocp|ocs|oscs|esp|umspannwerk|usw|sous station"
 _OTHER = r"met ?masts?|masts?|(wave |lidar )?buoys?|f?lidar|accommodation( platform)?"
 

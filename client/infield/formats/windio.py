@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from infield.formats.areas import Ring, add_obstacle, circle, set_boundary
+from infield.formats.areas import Ring, add_obstacle, circle, point, set_boundary
 from infield.formats.coordinates import convert, is_geographic, is_known, short_name
 from infield.formats.documents import Include, expecting, resolved
 from infield.formats.source import Source
@@ -99,6 +99,8 @@ def _rated_mw(source: Source, turbine: Any) -> float | None:
         return None
     performance = _get(resolved(turbine) or {}, "performance") or {}
     watts = performance.get("rated_power") or max((_get(performance, "power_curve") or {}).get("power_values", [0]))
+    if performance and not watts:
+        source.doubts["turbines"] = "a turbine has neither rated_power nor a power_curve, so turbine_mw holds for it"
     if 0 < float(watts) < 1e5:
         raise fault(source.path, f"a rated_power of {watts} W is not plausible: windIO gives it in watts")
     return float(watts) / 1e6 or None
@@ -198,9 +200,9 @@ def _shapes(source: Source, areas: Any, what: str) -> Iterator[Ring]:
                 is_circle = kind.startswith("circle")
                 points, crs = _points(source.path, shape["center"] if is_circle else shape, what)
                 source.crs = source.crs or crs
-                ring: Ring = points
+                ring: Ring = list(map(point, points))
                 if is_circle:
                     if is_geographic(crs or source.crs) or not float(shape["radius"]) > 0:
                         raise fault(source.path, f"{what}: a circle needs a centre in metres and a positive radius")
-                    ring = circle(float(points[0][0]), float(points[0][1]), float(shape["radius"]))
+                    ring = circle(*point(points[0]), float(shape["radius"]))
                 yield convert(ring, crs, source.crs).tolist() if is_known(crs) and is_known(source.crs) else ring

@@ -16,7 +16,7 @@ _LEAST_GAP_PERCENT = 1e-3
 
 def draw_progress(history: Sequence[Milestone]) -> Figure:
     figure = Figure(figsize=(10.5, 2.9), layout="constrained")
-    gap_axes, cost_axes = figure.subplots(1, 2, sharex=True)
+    gap_axes, cost_axes = figure.subplots(1, 2, sharex=True, gridspec_kw={"wspace": 0.08})
     seconds = [milestone.seconds for milestone in history]
     costs, bounds, gaps = np.array(
         [(m.cost, m.lower_bound, gap_between(m.cost, m.lower_bound)) for m in history], float
@@ -38,7 +38,7 @@ def draw_progress(history: Sequence[Milestone]) -> Figure:
     best, worst = np.nanmin(costs), np.nanmax(costs)
     # The first bounds are far too low to share an axis with the layouts.
     reach = max(worst - best, 1.5 * best * shown.min() / 100 * np.isfinite(gaps).any(), 0.005 * best, 1e-9)
-    cost_axes.set_ylim(best - 1.3 * reach, best + 1.3 * reach)
+    cost_axes.set_ylim(best - 1.3 * reach, max(worst, best + 0.3 * reach) + 0.2 * reach)
     cost_axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     cost_axes.legend(frameon=False, fontsize=9, loc="lower right")
 
