@@ -43,7 +43,7 @@ def quick(workspace: Workspace) -> Candidate:
 def thorough(workspace: Workspace) -> Candidate:
     from infield.heuristics.explorer import Explorer  # Loads HiGHS, which the other efforts do without.
 
-    explorer = Explorer(workspace, quick(workspace))
+    explorer = Explorer(workspace, quick(workspace), {})
     explorer.explore(min(_THOROUGH_TRIALS, 2_000 * workspace.turbines**2))
     return explorer.best
 

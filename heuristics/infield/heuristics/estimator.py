@@ -160,19 +160,21 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def warm_up() -> None:
-    """Compile every kernel that estimates and evaluations use, or load it from the cache."""
-    turbines = [{"id": f"T{i}", "x": 700.0 * (i % 3 + 1), "y": 600.0 * (i // 3)} for i in range(6)]
-    farm = Farm.from_mapping(
+def sample_farm() -> Farm:
+    return Farm.from_mapping(
         {
-            "turbines": turbines,
+            "turbines": [{"id": f"T{i}", "x": 700.0 * (i % 3 + 1), "y": 600.0 * (i // 3)} for i in range(6)],
             "substations": [{"id": "S", "x": 0, "y": 0}],
             "cables": [{"name": "cable", "price_per_m": 1, "max_turbines": 3}],
             "boundary": [[-1, -1], [3000, -1], [3000, 3000], [-1, 3000]],
         }
     )
-    estimator = Estimator(farm)
-    survey = estimator._survey
+
+
+def warm_up() -> None:
+    """Compile every kernel that estimates and evaluations use, or load it from the cache."""
+    estimator = Estimator(sample_farm())
+    survey = Survey(estimator.farm)
     survey.layout(estimator.layout(start=estimator()).links)
     why_infeasible(survey, survey.xy)
-    refuse_misplaced(farm)
+    refuse_misplaced(estimator.farm)

@@ -29,8 +29,11 @@ class Partition:
         positions = np.searchsorted(self.columns, list(weights)).astype(np.int32)
         self._highs.addRow(-np.inf, most, len(positions), positions, np.array(list(weights.values()), float))
 
-    def keep_promising(self, most: int, *, start: int) -> None:
-        """Drop all but the `most` columns of least reduced cost. The first `start` are a solution, and stay."""
+    def keep_promising(self, most: int, *, start: int) -> NDArray[np.intp]:
+        """Keep the `most` columns of least reduced cost, and return all in that order.
+
+        The first `start` columns are a solution, and stay.
+        """
         self._start = start
         self._highs.run()
         reduced = np.array(self._highs.getSolution().col_dual)
@@ -42,6 +45,7 @@ class Partition:
         self.columns = np.flatnonzero(keep).tolist()
         count = len(self.columns)
         self._highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
+        return np.argsort(reduced, kind="stable")
 
     def solve(self, nodes: int, seconds: float) -> list[int]:
         count = len(self.columns)

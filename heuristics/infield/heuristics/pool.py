@@ -1,5 +1,6 @@
 """Feeders from many layouts, recombined by set partitioning."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from infield.model import check
 from infield.routing.jit import Ints
 
 _CROSSING_ROUNDS = 4
+_SURVIVORS = 15_000
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,15 @@ class _Feeder:
     ends: Ints  # the turbines' outlets in the same order, then the spare cables
 
 
-class Pool:
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace, self._terms = workspace, workspace.terms
-        self._feeders: dict[bytes, _Feeder] = {}
-        self._crossings: set[tuple[frozenset[int], frozenset[int]]] = set()
+# By their turbines. Pools on several threads may share one.
+Feeders = dict[bytes, _Feeder]
 
-    def __len__(self) -> int:
-        return len(self._feeders)
+
+class Pool:
+    def __init__(self, workspace: Workspace, feeders: Feeders) -> None:
+        self._workspace, self._terms = workspace, workspace.terms
+        self._feeders = feeders
+        self._crossings: set[tuple[frozenset[int], frozenset[int]]] = set()
 
     def add(self, candidate: Candidate) -> None:
         """Keep the feeders of the layout that the workspace has just appraised, if it is valid."""
@@ -59,8 +62,13 @@ class Pool:
         parts = np.split(rows, np.flatnonzero(np.diff(group[ends[rows, 0]])) + 1)
         return [_Feeder(cost[part].sum(), part[part < turbines], ends[part]) for part in parts]
 
-    def recombine(self, best: Candidate, *, columns: int, nodes: int, seconds: float = np.inf) -> Candidate | None:
-        """The cheapest layout of pooled feeders that a search of bounded size finds. It may still have crossings."""
+    def recombine(
+        self, best: Candidate, *, columns: int, nodes: int, deadline: Callable[[], float]
+    ) -> Candidate | None:
+        """The cheapest layout of pooled feeders that a search of bounded size finds. It may still have crossings.
+
+        `deadline` gives the seconds that are left.
+        """
         if best.faults:
             return None
         self._workspace.load(best.ends)
@@ -69,14 +77,17 @@ class Pool:
         feeders = start + list(self._feeders.values())
         partition = Partition([f.cost for f in feeders], [f.turbines for f in feeders], self._terms.turbines)
         self._limit_substations(partition, feeders)
-        partition.keep_promising(columns, start=len(start))
+        for hopeless in partition.keep_promising(columns, start=len(start))[_SURVIVORS:]:
+            self._feeders.pop(feeders[hopeless].turbines.tobytes(), None)
         found = None
         known: set[tuple[frozenset[int], frozenset[int]]] = set()
         for _ in range(_CROSSING_ROUNDS):
             for pair in sorted(self._crossings - known, key=lambda pair: sorted(map(sorted, pair))):
                 partition.add_limit({i: 1 for i in partition.columns if _uses(feeders[i], pair)}, 1)
             known = set(self._crossings)
-            self._workspace.load(_join([feeders[i] for i in partition.solve(nodes, seconds)], self._terms.turbines))
+            self._workspace.load(
+                _join([feeders[i] for i in partition.solve(nodes, max(deadline(), 0.0))], self._terms.turbines)
+            )
             found = self._workspace.appraise()
             self._note_crossings(found)
             if self._crossings == known:

@@ -88,16 +88,20 @@ class _Kernel:
         return dispatcher
 
 
-def _compiler(**options: bool) -> Callable[[Function], Function]:
-    return lambda function: cast(Function, _Kernel(function, options))
+class _Compiler:
+    def __init__(self, **options: bool) -> None:
+        self._options = options
+
+    def __call__(self, function: Function) -> Function:
+        return cast(Function, _Kernel(function, self._options))
 
 
 # May allocate and return arrays.
-kernel = _compiler(_nrt=True)
+kernel = _Compiler(_nrt=True)
 # Allocates nothing. Without reference counts, passing a tuple of arrays costs no atomic operations.
-lean_kernel = _compiler(_nrt=False)
+lean_kernel = _Compiler(_nrt=False)
 # A lean kernel that is small or hot enough to be inlined into each caller.
-inlined = _compiler(_nrt=False, forceinline=True)
+inlined = _Compiler(_nrt=False, forceinline=True)
 
 
 def pasted(function: Function) -> Function:

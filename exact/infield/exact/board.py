@@ -1,0 +1,145 @@
+"""What all threads of an optimisation share: the best layout, the best bound, and whether to go on."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from infield.model import Milestone, Options, Progress, Result
+from infield.model.evaluation import Survey
+from infield.model.layout import Layout
+from infield.model.result import Phase, StopReason
+from infield.routing.jit import Records
+
+# Below this, a gap is rounding error.
+_LEAST_GAP = 1e-9
+# A wider requested gap only ends the search sooner. Pruning by it would make the bound look worse than it is.
+_MOST_PRUNED_GAP = 1e-4
+_PHASES: tuple[Phase, ...] = ("heuristic", "relaxation", "cores", "done")
+_MOST_MILESTONES = 2_000
+
+
+class Stopped(Exception):
+    """Unwinds a thread whose work is no longer wanted."""
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    faults: int
+    cost: float
+    links: Records
+    result: Result
+
+
+class Board:
+    def __init__(
+        self, survey: Survey, options: Options, on_progress: Callable[[Progress], None], stop: threading.Event
+    ) -> None:
+        self._survey, self._options, self._on_progress, self._stop = survey, options, on_progress, stop
+        self._began = time.monotonic()
+        self._lock = threading.RLock()
+        self._gap = max(options.gap, _LEAST_GAP)
+        self._phase: Phase = "heuristic"
+        self._announced = (-math.inf, -math.inf)
+        self._history: list[Milestone] = []
+        self.best: Incumbent | None = None
+        self.cost, self.bound = math.inf, -math.inf
+        self.improved_at = 0.0
+        self.ended = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return self._options.time_limit - self.seconds
+
+    @property
+    def cutoff(self) -> float:
+        """Only layouts that cost less than this are looked for. It never rises."""
+        return self.cost - 0.9 * self.tolerance
+
+    @property
+    def tolerance(self) -> float:
+        return min(self._gap, _MOST_PRUNED_GAP) * abs(self.best.cost if self.best else 1.0)
+
+    @property
+    def closed(self) -> bool:
+        return self.cost < math.inf and self.cost - self.bound <= self._gap * abs(self.cost)
+
+    def should_stop(self) -> bool:
+        return self.ended or self.closed or self._stop.is_set() or self.seconds_left <= 0
+
+    def heed(self) -> None:
+        if self.should_stop():
+            raise Stopped
+
+    def offer(self, layout: Layout) -> None:
+        """Take an appraised layout if it is the best so far. An invalid one is kept only for want of a valid one."""
+        summary = layout.summary[0]
+        faults, cost = int(summary["faults"]), float(summary["cable"] + summary["losses"] + summary["connections"])
+        with self._lock:
+            if self.best and (faults, cost) >= (self.best.faults, self.best.cost - 1e-12 * abs(self.best.cost)):
+                return
+            self.best = Incumbent(faults, cost, layout.links[: summary["links"]].copy(), self._survey.result(layout))
+            if not faults:
+                self.cost, self.improved_at = cost, self.seconds
+                self._announce(self.best.result)
+
+    def raise_bound(self, bound: float) -> None:
+        with self._lock:
+            if bound > self.bound:
+                self.bound = bound
+                # A solver can raise its bound thousands of times a second.
+                seconds, last = self._announced
+                if self.seconds > seconds + 0.1 or bound - last > 0.1 * (self.cost - bound):
+                    self._announce()
+
+    def enter(self, phase: Phase) -> None:
+        with self._lock:
+            if _PHASES.index(phase) > _PHASES.index(self._phase):
+                self._phase = phase
+                self._announce()
+
+    def result(self, solver: str, solver_reason: str) -> Result:
+        reason = self._stop_reason()
+        self.enter("done")
+        assert self.best
+        result = self.best.result
+        if reason == "infeasible":
+            why = "no layout keeps all the rules together, as a complete search has shown"
+            closest = [f"in the closest layout found, {violation}" for violation in result.violations[:10]]
+            result = self._survey.infeasible([why, *closest], solver)
+        return replace(
+            result,
+            status="optimal" if self.closed else result.status,
+            solver=solver,
+            solver_reason=solver_reason,
+            lower_bound=self._shown_bound(),
+            stop_reason=reason,
+            history=tuple(self._history),
+        )
+
+    def _stop_reason(self) -> StopReason:
+        if self.closed:
+            return "gap"
+        if self.bound == math.inf:
+            return "infeasible"
+        if self._stop.is_set():
+            return "cancelled"
+        return "time_limit" if self.seconds_left <= 0 else "exhausted"
+
+    def _shown_bound(self) -> float | None:
+        bound = min(self.bound, self.cost)
+        return bound if math.isfinite(bound) else None
+
+    def _announce(self, result: Result | None = None) -> None:
+        seconds, cost, bound = self.seconds, self.cost if self.cost < math.inf else None, self._shown_bound()
+        self._announced = (seconds, self.bound)
+        if len(self._history) >= _MOST_MILESTONES:
+            del self._history[1::2]
+        self._history.append(Milestone(seconds, cost, bound))
+        result = result and replace(result, lower_bound=bound)
+        self._on_progress(Progress(phase=self._phase, seconds=seconds, cost=cost, lower_bound=bound, result=result))

@@ -1,0 +1,64 @@
+"""Lengths and routes of all links. A link is routed when first needed; until then the straight line bounds it."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from infield.model.chords import flag_suspects, new_chords, set_chord
+from infield.model.evaluation import Survey
+from infield.routing.checks import routes_cross
+from infield.routing.jit import Flags, Floats, lean_kernel
+from infield.routing.router import MOST_POINTS, find_route
+
+Indices = NDArray[np.int64]
+
+
+class Links:
+    """A link is named by a · stations + b, with a < b. Its length is infinite once it is known to be barred."""
+
+    def __init__(self, survey: Survey, heed: Callable[[], None]) -> None:
+        self._survey, self._heed = survey, heed
+        self.stations = len(survey.xy)
+        self.length_m: Floats = cdist(survey.xy, survey.xy)
+        self.length_m[self.length_m > survey.terms.max_link_m * (1 + 1e-12)] = np.inf
+        np.fill_diagonal(self.length_m, np.inf)
+        self._routes: dict[int, Floats] = {}
+        self._lock = threading.Lock()
+        self._points, self._anchors = np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
+
+    def names(self, tails: Indices, heads: Indices) -> Indices:
+        return np.minimum(tails, heads) * self.stations + np.maximum(tails, heads)
+
+    def route(self, links: Indices) -> None:
+        survey = self._survey
+        with self._lock:
+            for link in set(np.unique(links).tolist()) - self._routes.keys():
+                self._heed()
+                a, b = divmod(link, self.stations)
+                count, length_m, clear = find_route(survey.site, survey.xy, a, b, self._points, self._anchors)
+                usable = clear and length_m <= survey.terms.max_link_m
+                self.length_m[a, b] = self.length_m[b, a] = length_m if usable else np.inf
+                self._routes[link] = self._points[:count].copy()
+
+    def crossings(self, links: Indices) -> Flags:
+        """Which of these routed links cross which, as a symmetric matrix."""
+        routes = [self._routes[link] for link in links.tolist()]
+        starts = np.cumsum([0, *map(len, routes)])
+        crossing = np.zeros((len(links), len(links)), np.bool_)
+        if routes:
+            _find_crossings(np.concatenate(routes), starts, new_chords(len(links)), crossing)
+        return crossing | crossing.T
+
+
+@lean_kernel
+def _find_crossings(points: Floats, starts: Indices, chords: Floats, crossing: Flags) -> None:
+    for i in range(len(crossing)):
+        route = points[starts[i] : starts[i + 1]]
+        set_chord(chords, i, route)
+        flag_suspects(chords, i, i, crossing[i])
+        for j in range(i):
+            if crossing[i, j]:
+                crossing[i, j] = routes_cross(points[starts[j] : starts[j + 1]], route)

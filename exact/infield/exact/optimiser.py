@@ -1,0 +1,154 @@
+"""An optimisation from first layout to proof, on as many threads as it is given."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from infield import heuristics
+from infield.exact.board import Board, Stopped
+from infield.exact.bounding import first_bound, first_columns
+from infield.exact.capacity_cuts import CapacityCuts
+from infield.exact.cases import Case
+from infield.exact.formulation import Formulation
+from infield.exact.improver import Guide, Improver
+from infield.exact.proof import Part, Proof
+from infield.exact.prover import Prover
+from infield.exact.relaxation import Snapshot
+from infield.exact.solvers import Solvers
+from infield.exact.translation import to_columns
+from infield.heuristics import efforts
+from infield.heuristics.estimator import sample_farm, usable_cores
+from infield.heuristics.layouts import is_forest
+from infield.heuristics.loads import count_loads
+from infield.heuristics.pool import Feeders
+from infield.heuristics.workspace import Workspace
+from infield.model import Farm, Link, Options, Progress, Result
+from infield.model.evaluation import Survey
+from infield.model.feasibility import refuse_misplaced, why_infeasible
+
+
+def optimise(
+    farm: Farm,
+    options: Options | None = None,
+    *,
+    start: Sequence[Link] = (),
+    lower_bound: float | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+) -> Result:
+    """Search until the gap is closed, the time is up or `stop` is set.
+
+    `start` is a layout to begin from, and `lower_bound` one proven earlier for this farm. `on_progress` is called
+    from any thread, but from one at a time. Raises `SolverError` if Gurobi is asked for by name and cannot run.
+    """
+    options = options or Options()
+    survey = Survey(farm)
+    board = Board(survey, options, on_progress or (lambda _: None), stop or threading.Event())
+    refuse_misplaced(farm)
+    solvers = Solvers(options.solver)
+    if reasons := why_infeasible(survey, survey.xy):
+        return replace(survey.infeasible(reasons, solvers.name), solver_reason=solvers.reason, stop_reason="infeasible")
+    optimiser = _Optimiser(survey, options, board, solvers)
+    optimiser.begin(start)
+    if lower_bound is not None:
+        board.raise_bound(lower_bound)
+    with suppress(Stopped):
+        optimiser.run()
+    return board.result(solvers.name, solvers.reason)
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache."""
+    heuristics.warm_up()
+    optimise(sample_farm(), Options(solver="ortools", threads=1, gap=0, time_limit=3600))
+    # A farm this small may be proven before it needs a cut.
+    formulation = Formulation(Survey(sample_farm()), lambda: None)
+    keys = first_columns(Case.root(formulation))
+    CapacityCuts(formulation).separate(keys, np.ones(len(keys)), 1, np.random.default_rng(0))
+    links = np.unique(formulation.link_names(keys))
+    formulation.links.route(links)
+    formulation.links.crossings(links)
+
+
+class _Optimiser:
+    def __init__(self, survey: Survey, options: Options, board: Board, solvers: Solvers) -> None:
+        self._survey, self._options, self._board, self._solvers = survey, options, board, solvers
+        self._loads = count_loads(survey.terms)
+        self._threads = options.threads or usable_cores()
+        self._feeders: Feeders = {}
+        self._guide = Guide()
+        self._first = self._workspace(0)
+
+    def begin(self, start: Sequence[Link]) -> None:
+        """Put a first layout on the board, whatever the time limit."""
+        survey, workspace = self._survey, self._first
+        if start:
+            layout = survey.layout(start)
+            links = layout.links[: layout.summary[0]["links"]]
+            ends = np.column_stack([links["tail"], links["head"]])
+            if not links["spare"][: workspace.turbines].any() and is_forest(ends, survey.terms):
+                self._board.offer(layout)
+                workspace.show(efforts.follow(workspace, ends)[0])
+                self._board.offer(workspace.layout)
+        workspace.offer(None)
+        workspace.show(efforts.instant(workspace))
+        self._board.offer(workspace.layout)
+
+    def run(self) -> None:
+        board = self._board
+        assert board.best
+        board.heed()
+        formulation = Formulation(self._survey, board.heed)
+        case = Case.root(formulation)
+        keys = np.union1d(first_columns(case), to_columns(case, board.best.links))
+        formulation.links.route(formulation.link_names(keys))
+        proof = Proof(board, Part(case, Snapshot(formulation.rows, [], keys), first_bound(case)))
+        cuts = CapacityCuts(formulation)
+        board.enter("relaxation")
+        with ThreadPoolExecutor(self._threads) as executor:
+            try:
+                futures = [executor.submit(self._work, thread, proof, cuts) for thread in range(self._threads)]
+                for future in futures:
+                    future.result()
+            finally:
+                board.ended = True
+
+    def _workspace(self, thread: int) -> Workspace:
+        workspace, turbines = Workspace(self._survey, self._loads), self._survey.terms.turbines
+        workspace.place(self._survey.xy[:turbines], self._survey.xy[turbines:], self._seed(thread))
+        return workspace
+
+    def _seed(self, thread: int) -> int:
+        return int(np.random.SeedSequence([self._options.seed, thread]).generate_state(1)[0])
+
+    def _work(self, thread: int, proof: Proof, cuts: CapacityCuts) -> None:
+        board = self._board
+        try:
+            prover = Prover(board, proof, self._solvers, cuts, self._guide, self._seed(thread))
+            improver = Improver(board, self._workspace(thread) if thread else self._first, self._feeders, self._guide)
+            searched = 0.0
+            while True:
+                board.heed()
+                part = None if searched < self._search_share(thread) * board.seconds else proof.take()
+                if part:
+                    prover.work_on(part)
+                else:
+                    began = board.seconds
+                    improver.work()
+                    searched += board.seconds - began
+        except Stopped:
+            pass
+        finally:
+            board.ended = True
+
+    def _search_share(self, thread: int) -> float:
+        """The share of its time that a thread gives to the heuristic: much while that finds better layouts."""
+        board = self._board
+        fruitful = board.seconds < 2 * board.improved_at + self._survey.terms.turbines / 50
+        if self._threads == 1:
+            return 0.4 if fruitful else 0.1
+        return (1.0 if fruitful else 0.2) if thread % 4 == 1 else 0.0
