@@ -7,7 +7,7 @@ import numpy as np
 
 from infield.model import Farm
 from infield.model.seabed import Seabed
-from infield.routing.geometry import Point, distance
+from infield.routing.geometry import Point, clamp, distance
 from infield.routing.jit import Flags, Floats, inlined, lean_kernel
 
 # A length is the sum of chords this many to a cell. The cap bounds the work for a station far off the grid.
@@ -76,7 +76,7 @@ def sounding(bottom: Bottom, x: float, y: float) -> tuple[float, float, float]:
     rows, columns = bottom.depth.shape
     per_x, per_y = 1.0 / bottom.dx, 1.0 / bottom.dy
     east, north = (x - bottom.x0) * per_x, (y - bottom.y0) * per_y
-    u, v = min(max(east, 0.0), columns - 1.0), min(max(north, 0.0), rows - 1.0)
+    u, v = clamp(east, columns - 1.0), clamp(north, rows - 1.0)
     i, j = min(int(u), columns - 2), min(int(v), rows - 2)
     nodes, at = bottom.depth.flat, j * columns + i
     south_rise, north_rise = nodes[at + 1] - nodes[at], nodes[at + columns + 1] - nodes[at + columns]

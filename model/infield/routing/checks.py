@@ -8,7 +8,7 @@ from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, left
 from infield.routing.jit import Floats, inlined, kernel, lean_kernel
 from infield.routing.site import IN_OBSTACLE, Site, misplacement
 from infield.routing.walls import first_wall
-from infield.routing.zones import least_pass_m
+from infield.routing.zones import BLOCK, least_pass_m, lowest_bit, near_bits
 
 __all__ = ["TOUCH_M", "keeps_clearance", "nearest_pass", "routes_cross", "trespass"]
 
@@ -126,14 +126,21 @@ def _side(route: Floats, row: int, p: Point) -> int:
 @lean_kernel
 def nearest_pass(xy: Floats, a: int, b: int, points: Floats) -> tuple[int, float]:
     """The station other than a and b that a route passes most closely, and the distance; -1 and infinity if none."""
-    nearest, least = -1, math.inf
-    for row in range(1, len(points)):
-        p, q = point_at(points, row - 1), point_at(points, row)
-        for station in range(len(xy)):
-            gap = gap_squared(p, q, point_at(xy, station))
-            if gap < least and station != a and station != b:
-                nearest, least = station, gap
-    return nearest, math.sqrt(least)
+    # Most passes are nearer than the first reach, which rules out most stations at once.
+    for reach_m in (1500.0, math.inf):
+        nearest, least_m = -1, reach_m
+        for row in range(1, len(points)):
+            p, q = point_at(points, row - 1), point_at(points, row)
+            for first in range(0, len(xy), BLOCK):
+                bits = near_bits(xy, first, p, q, least_m)
+                while bits:
+                    station, bits = first + lowest_bit(bits), bits & (bits - 1)
+                    gap_m = math.sqrt(gap_squared(p, q, point_at(xy, station)))
+                    if gap_m < least_m and station != a and station != b:
+                        nearest, least_m = station, gap_m
+        if nearest >= 0:
+            break
+    return nearest, least_m
 
 
 @inlined

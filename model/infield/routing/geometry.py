@@ -40,9 +40,16 @@ def leftness(p: Point, q: Point, r: Point) -> float:
 
 
 @inlined
+def clamp(value: float, most: float) -> float:
+    """The value brought between 0 and `most`. Quicker than min and max, which must look out for NaN."""
+    value = value if value > 0.0 else 0.0
+    return value if value < most else most
+
+
+@inlined
 def gap_squared(p: Point, q: Point, r: Point) -> float:
     """The square of the distance from r to the segment from p to q."""
     dx, dy, x, y = q[0] - p[0], q[1] - p[1], r[0] - p[0], r[1] - p[1]
-    t = min(max((x * dx + y * dy) * (1.0 / max(dx * dx + dy * dy, 1e-30)), 0.0), 1.0)
+    t = clamp((x * dx + y * dy) / (dx * dx + dy * dy + 1e-30), 1.0)
     x, y = x - t * dx, y - t * dy
     return x * x + y * y

@@ -82,7 +82,7 @@ def _bends(ring: Floats, slack_m: float) -> Floats:
 
 def _true_corners(ring: Floats) -> Floats:
     """The corners of a ring of walls, moved forward again by the setback."""
-    corners = _bends(ring, SLACK_M)
+    corners = _bends(ring, 0.0)
     before, after = corners[:, 2:4], corners[:, 4:6]
     corners[:, :2] += _SETBACK_M * (before + after) / np.maximum(1 + (before * after).sum(axis=1, keepdims=True), 1e-9)
     return corners

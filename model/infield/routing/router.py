@@ -2,12 +2,12 @@
 
 from infield.routing.bottom import draped_length, length_pull
 from infield.routing.geodesic import may_shorten, shorten
-from infield.routing.geometry import TOUCH_M, gap_squared, point_at, put_point, wide
+from infield.routing.geometry import TOUCH_M, point_at, put_point, wide
 from infield.routing.jit import Floats, Ints, inlined, lean_kernel
 from infield.routing.site import Site
 from infield.routing.visibility import shortest_route
 from infield.routing.walls import first_wall, region_at, step_inside
-from infield.routing.zones import Span, count_near, least_pass_m
+from infield.routing.zones import Span, least_pass_m, passes_close
 
 __all__ = ["MOST_POINTS", "add_length_gradient", "find_route", "route_length"]
 
@@ -55,11 +55,8 @@ def _on_open_ground(site: Site, span: Span) -> Span:
 
 @inlined
 def _runs_straight(site: Site, xy: Floats, span: Span) -> bool:
-    if count_near(xy, span.start, span.goal, span.keep_m) > 2:
-        for station in range(len(xy)):
-            near = gap_squared(span.start, span.goal, point_at(xy, station)) < span.keep_m * span.keep_m
-            if near and station != span.a and station != span.b:
-                return False
+    if passes_close(xy, span, span.start, span.goal):
+        return False
     if len(site.walls) == 0:
         return True
     return first_wall(site.walls, span.start, span.goal)[0] < 0 and region_at(site.walls, wide(0), span.start) >= 0
@@ -69,8 +66,7 @@ def _runs_straight(site: Site, xy: Floats, span: Span) -> bool:
 def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -> tuple[int, bool]:
     """The points between the ends of a link that cannot run straight."""
     start, goal = span.start, span.goal
-    clear = count_near(xy, start, start, span.keep_m) + count_near(xy, goal, goal, span.keep_m) == 2
-    clear = clear or not _crowded(xy, span)
+    clear = not (passes_close(xy, span, start, start) or passes_close(xy, span, goal, goal))
     connected = len(site.walls) > 0
     if connected:
         moved = _on_open_ground(site, span)
@@ -83,17 +79,6 @@ def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -
         return count, clear
     # Zones bar the way, so the route keeps to the polygons alone.
     return max(2, shortest_route(site, xy[:0], span, connected, points, anchors)), False
-
-
-@inlined
-def _crowded(xy: Floats, span: Span) -> bool:
-    """Whether an end of the link stands within the clearance of a third station."""
-    for station in range(len(xy)):
-        if station != span.a and station != span.b:
-            for end in (span.start, span.goal):
-                if gap_squared(end, end, point_at(xy, station)) < span.keep_m * span.keep_m:
-                    return True
-    return False
 
 
 @lean_kernel

@@ -17,7 +17,7 @@ IN_OBSTACLE = 2
 ON_STEEP_SEABED = 3
 
 # A corner is a row of: x and y; the outward unit normals of the edges before and after it; and its slack, which is
-# how far behind those edges a station may stand.
+# how much further than SLACK_M behind those edges a station may stand.
 CORNER_COLUMNS = 7
 SLACK_M = 2 * TOUCH_M
 # The smallest zone whose corners are still told apart at the tolerance.
@@ -63,7 +63,7 @@ def _zone(farm: Farm, clearance_m: float) -> Floats:
     columns = [outer_m * np.cos(angles), outer_m * np.sin(angles)]
     for normal in (angles - half_step, angles + half_step):
         columns += [np.cos(normal), np.sin(normal)]
-    return np.column_stack([*columns, np.full(sides, outer_m - radius_m + SLACK_M)])
+    return np.column_stack([*columns, np.full(sides, outer_m - radius_m)])
 
 
 @lean_kernel

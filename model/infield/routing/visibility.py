@@ -14,7 +14,7 @@ from infield.routing.geometry import Point, distance, point_at, put_point, wide
 from infield.routing.jit import Floats, Ints, Records, inlined, kernel, lean_kernel
 from infield.routing.site import CORNER_COLUMNS, SLACK_M, Site
 from infield.routing.walls import first_wall
-from infield.routing.zones import Span, first_zone, zone_scale
+from infield.routing.zones import BLOCK, Span, first_zone, lowest_bit, zone_scale
 
 _START, _GOAL = 0, 1
 _NO_ROUTE, _NO_ROOM = 0, -1
@@ -39,6 +39,7 @@ _STATE = np.dtype(
 
 
 class _Graph(NamedTuple):
+    # A column for each node, holding what a row of `Site.corners` does.
     corners: Floats
     nodes: Records
     settled: Ints
@@ -59,7 +60,7 @@ def shortest_route(site: Site, xy: Floats, span: Span, mind_walls: bool, points:
     count, room, most_room, exact, longest_m = 0, _FEWEST_NODES, _MOST_NODES, False, math.inf
     while room <= most_room:
         graph = _Graph(
-            np.empty((room, CORNER_COLUMNS)),
+            np.empty((CORNER_COLUMNS, room)),
             np.empty(room, _NODE),
             np.empty(room, np.int32),
             np.empty(room * _EDGES_PER_NODE, _EDGE),
@@ -75,7 +76,7 @@ def shortest_route(site: Site, xy: Floats, span: Span, mind_walls: bool, points:
         if 0 < found <= len(points):
             count, node = found, _GOAL
             for row in range(count - 1, -1, -1):
-                put_point(points, row, point_at(graph.corners, node))
+                put_point(points, row, _place(graph, node))
                 anchors[row] = graph.nodes[node].station
                 node = graph.nodes[node].parent
             most_room, longest_m = max(room, _MOST_NODES_TO_IMPROVE), graph.nodes[_GOAL].cost + SLACK_M
@@ -90,14 +91,14 @@ def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph)
     state = graph.state[0]
     state.nodes, state.settled, state.edges, state.met = 2, 0, 0, 0
     for end, station, at in ((_START, span.a, span.start), (_GOAL, span.b, span.goal)):
-        put_point(graph.corners, end, at)
+        graph.corners[0, end], graph.corners[1, end] = at
         for column in range(2, CORNER_COLUMNS):
-            graph.corners[end, column] = 0.0
+            graph.corners[column, end] = 0.0
         graph.nodes[end].parent, graph.nodes[end].station = -1, station
     tail, head, cost = wide(_START), wide(_START), 0.0
     while True:
         if graph.nodes[head].parent < 0:
-            p, q = point_at(graph.corners, tail), point_at(graph.corners, head)
+            p, q = _place(graph, tail), _place(graph, head)
             station = first_zone(site.zone, xy, span, p, q) if head != _START else -1
             wall = first_wall(site.walls, p, q)[0] if mind_walls and station < 0 else -1
             if station >= 0 or wall >= 0:
@@ -152,9 +153,9 @@ def _meet(site: Site, xy: Floats, span: Span, graph: _Graph, obstacle: int) -> b
             continue
         if node == len(graph.nodes):
             return False
-        put_point(graph.corners, node, p)
+        graph.corners[0, node], graph.corners[1, node] = p
         for column in range(2, CORNER_COLUMNS):
-            graph.corners[node, column] = source[row, column]
+            graph.corners[column, node] = source[row, column]
         graph.nodes[node].parent, graph.nodes[node].station = -1, max(obstacle, -1)
         state.nodes += 1
     room = True
@@ -164,40 +165,54 @@ def _meet(site: Site, xy: Floats, span: Span, graph: _Graph, obstacle: int) -> b
 
 
 @inlined
-def _tangent(corners: Floats, corner: int, p: Point, from_an_end: bool) -> bool:
-    """Whether the line from p only touches the obstacle at a corner, as a taut route does."""
-    x, y = p[0] - corners[corner, 0], p[1] - corners[corner, 1]
-    before, after = x * corners[corner, 2] + y * corners[corner, 3], x * corners[corner, 4] + y * corners[corner, 5]
-    return (min(before, after) <= SLACK_M) & (max(before, after) >= -(corners[corner, 6] if from_an_end else SLACK_M))
+def _place(graph: _Graph, node: int) -> Point:
+    return graph.corners[0, node], graph.corners[1, node]
+
+
+@inlined
+def _tangent(graph: _Graph, node: int, p: Point, from_an_end: bool) -> bool:
+    """Whether the line from p only touches the obstacle at a node, as a taut route does. Branchless, to vectorise."""
+    flat, room = graph.corners.flat, graph.corners.shape[1]
+    x, y = p[0] - flat[node], p[1] - flat[room + node]
+    before = x * flat[2 * room + node] + y * flat[3 * room + node]
+    after = x * flat[4 * room + node] + y * flat[5 * room + node]
+    slack_m = flat[6 * room + node] * from_an_end + SLACK_M
+    return ((before <= SLACK_M) | (after <= SLACK_M)) & ((before >= -slack_m) | (after >= -slack_m))
 
 
 @lean_kernel
 def _offer_edges(graph: _Graph, tail: int, first_head: int) -> bool:
     """Queues the taut edges from a settled node to the nodes from `first_head` on. False if there is no room."""
-    corners, state = graph.corners, graph.state[0]
-    p, goal = point_at(corners, tail), point_at(corners, _GOAL)
-    for head in range(first_head, state.nodes):
-        q = point_at(corners, head)
-        if not (_tangent(corners, head, p, tail == _START) & _tangent(corners, tail, q, head == _GOAL)):
-            continue
-        if graph.nodes[head].parent >= 0:
-            continue
-        if state.edges == len(graph.edges):
-            return False
-        outward_x, outward_y = corners[head, 2] + corners[head, 4], corners[head, 3] + corners[head, 5]
-        bends_left = (q[0] - p[0]) * outward_y < (q[1] - p[1]) * outward_x
-        cost = graph.nodes[tail].cost + distance(p, q) + (_LEFT_BEND_M if bends_left else _RIGHT_BEND_M)
-        promise = cost + distance(q, goal)
-        if promise > state.longest_m:
-            continue
-        slot = state.edges
-        state.edges += 1
-        while slot > 0 and graph.edges[(slot - 1) >> 1].promise > promise:
-            graph.edges[slot] = graph.edges[(slot - 1) >> 1]
-            slot = (slot - 1) >> 1
-        edge = graph.edges[slot]
-        edge.promise, edge.cost, edge.tail, edge.head = promise, cost, tail, head
+    state, p = graph.state[0], _place(graph, tail)
+    for first in range(first_head, state.nodes, BLOCK):
+        bits = 0
+        for bit in range(min(BLOCK, state.nodes - first)):
+            bits |= int(_tangent(graph, first + bit, p, tail == _START)) << bit
+        while bits:
+            head, bits = first + lowest_bit(bits), bits & (bits - 1)
+            if graph.nodes[head].parent < 0 and _tangent(graph, tail, _place(graph, head), head == _GOAL):
+                if state.edges == len(graph.edges):
+                    return False
+                _queue_edge(graph, tail, head)
     return True
+
+
+@inlined
+def _queue_edge(graph: _Graph, tail: int, head: int) -> None:
+    corners, edges, state = graph.corners, graph.edges, graph.state[0]
+    p, q = _place(graph, tail), _place(graph, head)
+    outward_x, outward_y = corners[2, head] + corners[4, head], corners[3, head] + corners[5, head]
+    bends_left = (q[0] - p[0]) * outward_y < (q[1] - p[1]) * outward_x
+    cost = graph.nodes[tail].cost + distance(p, q) + (_LEFT_BEND_M if bends_left else _RIGHT_BEND_M)
+    promise = cost + distance(q, _place(graph, _GOAL))
+    if promise > state.longest_m:
+        return
+    slot = state.edges
+    state.edges += 1
+    while slot > 0 and edges[(slot - 1) >> 1].promise > promise:
+        edges[slot] = edges[(slot - 1) >> 1]
+        slot = (slot - 1) >> 1
+    edges[slot].promise, edges[slot].cost, edges[slot].tail, edges[slot].head = promise, cost, tail, head
 
 
 @inlined

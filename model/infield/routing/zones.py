@@ -5,13 +5,19 @@ circle: shortest routes among the same polygons nest where they pass the same st
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, point_at
 from infield.routing.jit import Floats, inlined, lean_kernel
 
 # Above the rounding of any coordinate, and far below the tolerance.
 _GRAZE_M = 1e-5
+# Scans take as many rows at a time as an integer has bits.
+BLOCK = 64
+lowest_bit = cast(Callable[[int], int], trailing_zeros)
 
 
 class Span(NamedTuple):
@@ -30,17 +36,32 @@ def least_pass_m(clearance_m: float) -> float:
     return max(0.999 * clearance_m, TOUCH_M) * (1 + 1e-9) + 1e-7
 
 
-@lean_kernel
-def count_near(xy: Floats, p: Point, q: Point, reach_m: float) -> int:
-    """How many stations lie in the rectangle that reaches `reach_m` beyond a segment. Branchless, to vectorise."""
+@inlined
+def near_bits(xy: Floats, first: int, p: Point, q: Point, reach_m: float) -> int:
+    """A bit for each station of a block that lies in the rectangle reaching `reach_m` beyond a segment.
+
+    Branchless, so that it is vectorised.
+    """
     length_m = distance(p, q)
     ux, uy = ((q[0] - p[0]) / length_m, (q[1] - p[1]) / length_m) if length_m > 0 else (1.0, 0.0)
     middle_x, middle_y, half_m = (p[0] + q[0]) / 2, (p[1] + q[1]) / 2, length_m / 2 + reach_m
-    flat, count = xy.flat, 0
-    for station in range(len(xy)):
-        x, y = flat[2 * station] - middle_x, flat[2 * station + 1] - middle_y
-        count += int((abs(x * uy - y * ux) < reach_m) & (abs(x * ux + y * uy) < half_m))
-    return count
+    flat, bits = xy.flat, 0
+    for bit in range(min(BLOCK, len(xy) - first)):
+        x, y = flat[2 * (first + bit)] - middle_x, flat[2 * (first + bit) + 1] - middle_y
+        bits |= int((abs(x * uy - y * ux) < reach_m) & (abs(x * ux + y * uy) < half_m)) << bit
+    return bits
+
+
+@lean_kernel
+def passes_close(xy: Floats, span: Span, p: Point, q: Point) -> bool:
+    """Whether the segment from p to q comes within the clearance of a station other than the link's own."""
+    for first in range(0, len(xy), BLOCK):
+        bits = near_bits(xy, first, p, q, span.keep_m)
+        while bits:
+            station, bits = first + lowest_bit(bits), bits & (bits - 1)
+            if station != span.a and station != span.b and gap_squared(p, q, point_at(xy, station)) < span.keep_m**2:
+                return True
+    return False
 
 
 @inlined
@@ -67,26 +88,29 @@ def _cuts_zone(zone: Floats, scale: float, centre: Point, p: Point, q: Point) ->
     return enters < leaves
 
 
+@inlined
+def _enters_zone(zone: Floats, outer_m: float, span: Span, centre: Point, p: Point, q: Point) -> bool:
+    scale = zone_scale(span, centre)
+    if gap_squared(p, q, centre) < (scale * span.keep_m) ** 2:
+        return True
+    # An end may stand between the circle and the zone, and must be able to leave.
+    if (p == span.start and distance(p, centre) < outer_m) or (q == span.goal and distance(q, centre) < outer_m):
+        return False
+    return _cuts_zone(zone, scale, centre, p, q)
+
+
 @lean_kernel
 def first_zone(zone: Floats, xy: Floats, span: Span, p: Point, q: Point) -> int:
     """The station nearest to p whose zone the segment from p to q enters, or -1."""
-    outer_m = math.sqrt(zone[0, 0] * zone[0, 0] + zone[0, 1] * zone[0, 1])
+    outer_m = distance((0.0, 0.0), point_at(zone, 0))
     found, least_m = -1, math.inf
-    reach = outer_m * distance(p, q)
-    for station in range(len(xy)):
-        centre = point_at(xy, station)
-        if abs((q[0] - p[0]) * (centre[1] - p[1]) - (q[1] - p[1]) * (centre[0] - p[0])) > reach:
-            continue
-        gap = gap_squared(p, q, centre)
-        if gap >= outer_m * outer_m or station == span.a or station == span.b or distance(p, centre) >= least_m:
-            continue
-        scale = zone_scale(span, centre)
-        if gap >= (scale * span.keep_m) ** 2:
-            # An end may stand between the circle and the zone, and must be able to leave.
-            leaving = (p == span.start and distance(p, centre) < outer_m) or (
-                q == span.goal and distance(q, centre) < outer_m
-            )
-            if leaving or not _cuts_zone(zone, scale, centre, p, q):
+    for first in range(0, len(xy), BLOCK):
+        bits = near_bits(xy, first, p, q, outer_m)
+        while bits:
+            station, bits = first + lowest_bit(bits), bits & (bits - 1)
+            centre = point_at(xy, station)
+            if station == span.a or station == span.b or distance(p, centre) >= least_m:
                 continue
-        found, least_m = station, distance(p, centre)
+            if _enters_zone(zone, outer_m, span, centre, p, q):
+                found, least_m = station, distance(p, centre)
     return found
