@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 
 from infield.routing.checks import keeps_clearance, nearest_pass, routes_cross, trespass
 from infield.routing.site import IN_OBSTACLE, OUTSIDE_BOUNDARY, misplacement
@@ -44,6 +45,9 @@ def test_crossings_agree_with_the_referee_on_routes_that_often_touch():
     grid = np.array([(10.0 * i, 10.0 * j) for i in range(4) for j in range(4)])
     for _ in range(3000):
         r, s = (grid[rng.choice(16, rng.integers(2, 5), replace=False)] for _ in range(2))
+        joined = np.vstack([s[:2], r[rng.integers(len(r)) :]])
+        if shapely.LineString(joined).is_simple and rng.random() < 0.5:
+            s = joined
         expected = referee.routes_cross(r.tolist(), s.tolist()) or referee.routes_cross(s.tolist(), r.tolist())
         assert routes_cross(r, s) == expected, (r, s)
 

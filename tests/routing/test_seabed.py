@@ -3,12 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from infield.formats import read_farm
 from infield.model import InputError
 from infield.routing.checks import trespass
 from infield.routing.router import route_length
 from infield.routing.site import ON_STEEP_SEABED, build_site, misplacement, site_warnings
 from tests.routing.support import Router, box
-from tests.support import load_referee, make_farm, needs_reference
+from tests.support import EXAMPLES, load_referee, make_farm, needs_reference
 
 BEARINGS = np.radians(np.arange(0, 360, 7))
 
@@ -131,6 +132,13 @@ def test_too_many_scattered_steep_cells_are_refused_by_name():
     depth[::3, ::3] = 50
     with pytest.raises(InputError, match=r"seabed\.max_slope_deg.*limit"):
         build_site(make_farm(seabed={"x0": 0, "y0": 0, "dx": 10, "dy": 10, "depth": depth, "max_slope_deg": 10}))
+
+
+def test_every_link_of_the_example_with_a_seabed_has_a_legal_route():
+    farm = read_farm(EXAMPLES / "made-up-shoals.yaml")
+    site = {key: farm.to_mapping()[key] for key in ("boundary", "obstacles", "seabed", "rules")}
+    router = Router(farm.positions()[:-1], farm.positions()[-1:], **site)
+    assert all(route.clear and router.is_legal(route) for route in router.routes().values())
 
 
 places = st.lists(st.tuples(*2 * [st.sampled_from([-3000, -600, 0, 1e-6, 30, 300, 1500])]), min_size=2, max_size=5)

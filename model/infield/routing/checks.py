@@ -20,32 +20,34 @@ def routes_cross(r: Floats, s: Floats) -> bool:
     """Whether one route passes from one side of the other to its other side, at a point or along a shared stretch."""
     if len(r) == 2 and len(s) == 2:
         return _segments_cross(point_at(r, 0), point_at(r, 1), point_at(s, 0), point_at(s, 1))
-    low, high = point_at(s, 0), point_at(s, 0)
-    for j in range(1, len(s)):
-        low, high = (min(low[0], s[j, 0]), min(low[1], s[j, 1])), (max(high[0], s[j, 0]), max(high[1], s[j, 1]))
+    # Feeders often run together into their substation, from where neither leaves to any side.
+    together = 0
+    while together < min(len(r), len(s)) and point_at(r, len(r) - 1 - together) == point_at(s, len(s) - 1 - together):
+        together += 1
     touch = False
     for i in range(1, len(r)):
         a, b = point_at(r, i - 1), point_at(r, i)
-        if _boxes_apart(a, b, low, high):
-            continue
+        reach, side = TOUCH_M * distance(a, b), leftness(a, b, point_at(s, 0))
         for j in range(1, len(s)):
             c, d = point_at(s, j - 1), point_at(s, j)
-            if _boxes_apart(a, b, c, d):
+            last_side, side = side, leftness(a, b, d)
+            if ((last_side > reach) & (side > reach)) | ((last_side < -reach) & (side < -reach)):
                 continue
             if _segments_cross(a, b, c, d):
                 return True
             # Without a proper crossing, routes can change sides only where a bend of one lies on the other.
-            touch |= (j > 1 and gap_squared(a, b, c) < _TOUCH_SQUARED) or (
-                i > 1 and gap_squared(c, d, a) < _TOUCH_SQUARED
-            )
+            left_r, left_s = len(r) - 1 - i, len(s) - 1 - j
+            if _may_switch(left_s, left_r, together):
+                touch |= gap_squared(a, b, d) < _TOUCH_SQUARED
+            if _may_switch(left_r, left_s, together):
+                touch |= gap_squared(c, d, b) < _TOUCH_SQUARED
     return touch and _cross_in_contact(r, s)
 
 
 @inlined
-def _boxes_apart(a: Point, b: Point, c: Point, d: Point) -> bool:
-    gap_x = max(min(a[0], b[0]) - max(c[0], d[0]), min(c[0], d[0]) - max(a[0], b[0]))
-    gap_y = max(min(a[1], b[1]) - max(c[1], d[1]), min(c[1], d[1]) - max(a[1], b[1]))
-    return max(gap_x, gap_y) > TOUCH_M
+def _may_switch(point: int, segment: int, together: int) -> bool:
+    """Whether it matters if a point of one route lies on a segment of the other. Both are counted from the end."""
+    return not 0 <= point - segment <= 1 if point < together else point > 0
 
 
 @inlined
@@ -62,16 +64,16 @@ def _segments_cross(a: Point, b: Point, c: Point, d: Point) -> bool:
 
 @kernel
 def _cross_in_contact(r: Floats, s: Floats) -> bool:
-    for _ in range(2):
-        # Once each has a point wherever the other has one on it, a shared stretch is a run of shared points.
-        split_r = np.empty((_split(r, s, r[:0]), 2))
-        _split(r, s, split_r)
-        split_s = np.empty((_split(s, r, s[:0]), 2))
-        _split(s, r, split_s)
-        if _changes_side(split_r, split_s):
-            return True
-        r, s = s, r
-    return False
+    """Once each route has a point wherever the other has one on it, a shared stretch is a run of shared points."""
+    room = len(r) + len(s)
+    while True:
+        split_r, split_s = np.empty((room, 2)), np.empty((room, 2))
+        size_r, size_s = _split(r, s, split_r), _split(s, r, split_s)
+        if max(size_r, size_s) <= room:
+            return _changes_side(split_r[:size_r], split_s[:size_s]) or _changes_side(
+                split_s[:size_s], split_r[:size_r]
+            )
+        room = max(size_r, size_s)  # Only a route that doubles back has one point of the other on it twice.
 
 
 @lean_kernel
@@ -80,7 +82,7 @@ def _split(route: Floats, other: Floats, out: Floats) -> int:
     count = 0
     for i in range(len(route)):
         a, b = point_at(route, i), point_at(route, min(i + 1, len(route) - 1))
-        point, done = a, (TOUCH_M, len(other))
+        point, done, reach = a, (TOUCH_M, len(other)), TOUCH_M * distance(a, b)
         while done[0] < math.inf:
             if count < len(out):
                 put_point(out, count, point)
@@ -88,7 +90,7 @@ def _split(route: Floats, other: Floats, out: Floats) -> int:
             following = (math.inf, 0)
             for j in range(len(other)):
                 p = point_at(other, j)
-                on_it = gap_squared(a, b, p) < _TOUCH_SQUARED
+                on_it = abs(leftness(a, b, p)) < reach and gap_squared(a, b, p) < _TOUCH_SQUARED
                 if on_it and done < (distance(a, p), j) < following and distance(b, p) > TOUCH_M:
                     point, following = p, (distance(a, p), j)
             done = following
@@ -102,7 +104,7 @@ def _changes_side(r: Floats, s: Floats) -> bool:
     for j in range(len(s)):
         shared = -1
         for i in range(len(r) - 1, -1, -1):
-            if gap_squared(point_at(r, i), point_at(r, i), point_at(s, j)) < _TOUCH_SQUARED:
+            if (r[i, 0] - s[j, 0]) ** 2 + (r[i, 1] - s[j, 1]) ** 2 < _TOUCH_SQUARED:
                 shared = i
         if previous < 0 or shared < 0 or abs(shared - previous) != 1:
             if previous >= 0 and came_from * _side(r, previous, point_at(s, j)) < 0:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infield.routing.bottom import draped_length, sounding, sum_chords
-from infield.routing.geometry import Point, distance, point_at, put_point, wide
+from infield.routing.geometry import Point, distance, point_at, put_point
 from infield.routing.jit import Floats, Ints, Records, inlined, kernel, lean_kernel
 from infield.routing.site import Site
 from infield.routing.walls import first_wall
@@ -20,12 +20,12 @@ from infield.routing.zones import Span, first_zone
 
 # A route this close to its lower bound is left as it is.
 _GOOD_ENOUGH = 1.001
-# The most lanes to each side, in the first band and in the later ones.
+# The most lanes to each side, in the first band and in those that follow.
 _WIDE_LANES, _NARROW_LANES = 24, 2
 # The turn, in radians, that a change of one lane makes in the first band.
 _FIRST_TURN = 0.15
 _FIRST_STAGES, _FEWEST_LAST_STAGES, _MOST_STAGES = 12, 24, 200
-_NARROW_BANDS = 5
+_BANDS = 6
 # Searching takes fewer soundings than measuring does.
 _SEARCH_CHORDS_PER_CELL, _MOST_SEARCH_CHORDS = 1.0, 500.0
 # A bend must shorten its stretch by this share to be kept.
@@ -76,7 +76,7 @@ def shorten(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints, c
         np.empty((room, lanes), _NODE),
         stations[: _stations_near(xy, span, flat_m + 3 * span.keep_m, stations)],
     )
-    span = Span(wide(-1), wide(-1), span.start, span.goal, span.keep_m)
+    span = Span(-1, -1, span.start, span.goal, span.keep_m)
     # A band round the straight line can pass obstacles on either side, but cannot wind between them.
     winds = False
     for row in range(1, count - 1):
@@ -122,13 +122,15 @@ def _refine(
     stage_m = longest_m / _FIRST_STAGES
     lanes = min(max(math.ceil(half_width_m / (_FIRST_TURN * stage_m)), _NARROW_LANES), _WIDE_LANES)
     lane_m = half_width_m / lanes
-    for _ in range(1 + _NARROW_BANDS):
+    # A narrow ellipse means gentle ground, where the last bands have little left to find.
+    last_lanes = 1 if lanes <= _WIDE_LANES // 2 else _NARROW_LANES
+    for number in range(_BANDS):
         size = _subdivide(band, size, stage_m)
         _lay_lanes(band, size, lane_m)
         if _search_band(site, span, band, size, lanes, legal) == math.inf:
             return size, math.inf
         _take_best_path(band, size)
-        legal, lanes = True, wide(_NARROW_LANES)
+        legal, lanes = True, _NARROW_LANES if number < _BANDS // 2 else last_lanes
         stage_m, lane_m = max(stage_m / 2, shortest_stage_m), lane_m / 2
     return _straighten(site, span, band, size)
 

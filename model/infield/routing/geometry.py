@@ -12,7 +12,7 @@ Point = tuple[float, float]
 
 TOUCH_M = 1e-3
 
-# numba compiles a kernel anew for each constant and each width of integer that it is given, unless they pass here.
+# Gives integers one width, as the members of a tuple need if a kernel is to loop over it.
 wide = cast(Callable[[int], int], np.int64)
 
 

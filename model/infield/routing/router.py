@@ -2,7 +2,7 @@
 
 from infield.routing.bottom import draped_length, length_pull
 from infield.routing.geodesic import may_shorten, shorten
-from infield.routing.geometry import TOUCH_M, point_at, put_point, wide
+from infield.routing.geometry import TOUCH_M, point_at, put_point
 from infield.routing.jit import Floats, Ints, inlined, lean_kernel
 from infield.routing.site import Site
 from infield.routing.visibility import shortest_route
@@ -22,7 +22,7 @@ def find_route(site: Site, xy: Floats, a: int, b: int, points: Floats, anchors: 
     the rules that it must, so that its length is close to that in a legal placement nearby.
     """
     keep_m = max(site.clearance_m - TOUCH_M, least_pass_m(site.clearance_m))
-    span = Span(wide(a), wide(b), point_at(xy, a), point_at(xy, b), keep_m)
+    span = Span(a, b, point_at(xy, a), point_at(xy, b), keep_m)
     count, clear = 2, True
     if not _runs_straight(site, xy, span):
         count, clear = _detour(site, xy, span, points, anchors)
@@ -46,9 +46,9 @@ def _tie_ends(span: Span, points: Floats, anchors: Ints, count: int) -> None:
 def _on_open_ground(site: Site, span: Span) -> Span:
     """The span with each end that stands on forbidden ground moved to the nearest place that is not."""
     start, goal = span.start, span.goal
-    if len(site.walls) and region_at(site.walls, wide(0), start) < 0:
+    if len(site.walls) and region_at(site.walls, 0, start) < 0:
         start = step_inside(site.walls, start)
-    if len(site.walls) and region_at(site.walls, wide(0), goal) < 0:
+    if len(site.walls) and region_at(site.walls, 0, goal) < 0:
         goal = step_inside(site.walls, goal)
     return Span(span.a, span.b, start, goal, span.keep_m)
 
@@ -59,7 +59,7 @@ def _runs_straight(site: Site, xy: Floats, span: Span) -> bool:
         return False
     if len(site.walls) == 0:
         return True
-    return first_wall(site.walls, span.start, span.goal)[0] < 0 and region_at(site.walls, wide(0), span.start) >= 0
+    return first_wall(site.walls, span.start, span.goal)[0] < 0 and region_at(site.walls, 0, span.start) >= 0
 
 
 @lean_kernel
@@ -70,7 +70,7 @@ def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -
     connected = len(site.walls) > 0
     if connected:
         moved = _on_open_ground(site, span)
-        connected = region_at(site.walls, wide(0), moved.start) == region_at(site.walls, wide(0), moved.goal) >= 0
+        connected = region_at(site.walls, 0, moved.start) == region_at(site.walls, 0, moved.goal) >= 0
         clear &= connected and moved.start == start and moved.goal == goal
         if connected:
             span = moved

@@ -6,7 +6,7 @@ import numpy as np
 
 from infield.model import Farm
 from infield.routing.bottom import Bottom, build_bottom, seabed_warnings
-from infield.routing.geometry import TOUCH_M, wide
+from infield.routing.geometry import TOUCH_M
 from infield.routing.jit import Floats, Ints, Records, lean_kernel
 from infield.routing.walls import WALL, region_at
 
@@ -70,9 +70,9 @@ def _zone(farm: Farm, clearance_m: float) -> Floats:
 def misplacement(site: Site, x: float, y: float) -> int:
     """Why no cable may lie at a point, or 0 if one may."""
     walls = site.walls
-    if len(walls) == 0 or region_at(walls, wide(0), (x, y)) >= 0:
+    if len(walls) == 0 or region_at(walls, 0, (x, y)) >= 0:
         return 0
-    boundary = wide(walls[0].after)
+    boundary = walls[0].after
     if region_at(walls, boundary, (x, y)) < 0:
         return OUTSIDE_BOUNDARY
-    return ON_STEEP_SEABED if region_at(walls, wide(walls[boundary].after), (x, y)) >= 0 else IN_OBSTACLE
+    return ON_STEEP_SEABED if region_at(walls, walls[boundary].after, (x, y)) >= 0 else IN_OBSTACLE

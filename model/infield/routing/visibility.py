@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.routing.geometry import Point, distance, point_at, put_point, wide
+from infield.routing.geometry import Point, distance, point_at, put_point
 from infield.routing.jit import Floats, Ints, Records, inlined, kernel, lean_kernel
 from infield.routing.site import CORNER_COLUMNS, SLACK_M, Site
 from infield.routing.walls import first_wall
@@ -95,7 +95,7 @@ def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph)
         for column in range(2, CORNER_COLUMNS):
             graph.corners[column, end] = 0.0
         graph.nodes[end].parent, graph.nodes[end].station = -1, station
-    tail, head, cost = wide(_START), wide(_START), 0.0
+    tail, head, cost = _START, _START, 0.0
     while True:
         if graph.nodes[head].parent < 0:
             p, q = _place(graph, tail), _place(graph, head)
@@ -110,11 +110,11 @@ def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph)
                     return _count_points(graph.nodes)
                 graph.settled[state.settled] = head
                 state.settled += 1
-                if not _offer_edges(graph, head, wide(_GOAL)):
+                if not _offer_edges(graph, head, _GOAL):
                     return _NO_ROOM
         if state.edges == 0:
             return _NO_ROUTE
-        tail, head, cost = wide(graph.edges[0].tail), wide(graph.edges[0].head), graph.edges[0].cost
+        tail, head, cost = graph.edges[0].tail, graph.edges[0].head, graph.edges[0].cost
         _drop_first_edge(graph)
 
 
@@ -160,7 +160,7 @@ def _meet(site: Site, xy: Floats, span: Span, graph: _Graph, obstacle: int) -> b
         state.nodes += 1
     room = True
     for row in range(state.settled):
-        room &= _offer_edges(graph, wide(graph.settled[row]), known)
+        room &= _offer_edges(graph, graph.settled[row], known)
     return room
 
 
