@@ -30,7 +30,11 @@ lint: install
 stubs: install
 	$(call GENERATE,proto)
 
-test: lint
+# For the test of the Node.js client, which skips without them.
+examples/node/node_modules: examples/node/package.json
+	! command -v npm >/dev/null || (cd $(@D) && npm install --silent --no-package-lock --no-audit --ignore-scripts && touch $(@F))
+
+test: lint examples/node/node_modules
 	$(BIN)/pytest
 
 demo: install

@@ -1,1 +1,3 @@
-"""The gRPC service."""
+"""The gRPC server. Start it with `infield serve`; nothing here is meant to be imported."""
+
+__all__: list[str] = []

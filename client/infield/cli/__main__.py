@@ -1,0 +1,3 @@
+from infield.cli import main
+
+main()

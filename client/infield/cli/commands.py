@@ -1,0 +1,169 @@
+"""The commands that take a farm, and `serve`."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from infield.cli.console import NO_VALID_LAYOUT, reporting, say
+from infield.cli.jobs import jobs
+from infield.cli.options import FILE, Output, Server, Source, output_flags, server_flags, source_flags
+from infield.cli.watching import cancel_on_interrupt, conclude, follow
+
+if TYPE_CHECKING:
+    from infield.model import Effort, Farm, Result
+
+_seed_flag = click.option("--seed", type=int, default=0, show_default=True, help="Seed of the search.")
+
+
+class _Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return super().get_command(ctx, "optimise" if cmd_name == "optimize" else cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with reporting():
+            return super().invoke(ctx)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[jobs],
+    context_settings={"help_option_names": ["-h", "--help"], "auto_envvar_prefix": "INFIELD", "max_content_width": 110},
+    epilog="Exit status: 0 a valid layout; 2 bad input; 3 no valid layout; 4 the server cannot be reached or refuses.",
+)
+@click.version_option(package_name="infield", allow_from_autoenv=False)
+def infield() -> None:
+    """Cable layouts for offshore wind farms at the lowest lifetime cost."""
+
+
+@infield.command()
+@click.argument("file", type=FILE, default="farm.yaml")
+@click.option("--voltage", type=click.Choice([33, 66]), default=66, show_default=True, help="kV of the cables.")
+@click.option("--positions", type=FILE, help="Take the turbines and substations from this file.")
+def init(file: Path, voltage: Any, positions: Path | None) -> None:
+    """Write a commented farm to edit, by default farm.yaml."""
+    from infield.formats import write_template
+
+    write_template(file, voltage_kv=voltage, positions=positions)
+    say(f"Wrote {file}. Its prices are examples: put in your own, then run `infield optimise {file}`.")
+
+
+@infield.command()
+@source_flags
+@click.option("--effort", type=click.Choice(["instant", "quick", "thorough"]), default="quick", show_default=True)
+@_seed_flag
+@output_flags
+@server_flags
+def estimate(source: Source, effort: "Effort", seed: int, output: Output, server: Server) -> None:
+    """Find a good layout at once, with no proof."""
+    output.check(*source.paths)
+    farm = source.read()
+    if server.address:
+        with server.connect() as client:
+            result = client.estimator(farm, effort=effort, seed=seed).layout()
+    else:
+        from infield.heuristics import Estimator
+
+        with _first_run():
+            result = Estimator(farm, effort=effort, seed=seed).layout()
+    _finish(output, farm, result)
+
+
+@infield.command()
+@source_flags
+@click.argument("result", type=FILE, required=False)
+@output_flags
+@server_flags
+def evaluate(source: Source, result: Path | None, output: Output, server: Server) -> None:
+    """Price and check a layout.
+
+    Lists the rules that the layout in RESULT breaks, and chooses cables where it names none. Leave RESULT out if
+    FARM holds the layout.
+    """
+    from infield.formats import read_layout
+
+    result = result or source.farm
+    output.check(*source.paths, result)
+    farm = source.read()
+    links = read_layout(result, farm)
+    if server.address:
+        with server.connect() as client:
+            priced = client.evaluate(farm, links)
+    else:
+        from infield.model import evaluation
+
+        with _first_run():
+            priced = evaluation.evaluate(farm, links)
+    _finish(output, farm, priced)
+
+
+@infield.command()
+@source_flags
+@click.option("--time-limit", type=float, default=60, show_default=True, help="Seconds of search.")
+@click.option("--gap", type=float, default=1e-4, show_default=True, help="Stop once the gap is this small.")
+@click.option("--solver", type=click.Choice(["auto", "gurobi", "ortools"]), default="auto", show_default=True)
+@click.option("--threads", type=int, default=0, help="Threads of the search.  [default: every core]")
+@_seed_flag
+@click.option("--start", type=FILE, metavar="RESULT", help="Begin from this layout, and report the saving over it.")
+@click.option("--detach", is_flag=True, help="Print the job's id and leave it running on the server.")
+@click.option("--request-id", help="Repeating it gives the same job, and starts no second one.")
+@output_flags
+@server_flags
+def optimise(source: Source, start: Path | None, detach: bool, output: Output, server: Server, **choices: Any) -> None:
+    """Find the best layout, and prove how good it is.
+
+    Ctrl-C stops the search and gives the best layout so far. `optimize` is the same command.
+    """
+    from infield.formats import read_layout
+    from infield.model import Options
+
+    if detach:
+        server.require("--detach")
+        if output.files:
+            raise click.UsageError("--detach has no result for --out yet: use `infield jobs watch ID --out FILE`")
+    # Bad options are refused before a server is started for them.
+    Options(**{name: value for name, value in choices.items() if name != "request_id"})
+    output.check(*source.paths)
+    farm = source.read()
+    links = read_layout(start, farm) if start else ()
+    with server.connect() as client:
+        job = client.optimise(farm, start=links, **choices)
+        if detach:
+            return click.echo(json.dumps({"id": job.id}) if output.as_json else job.id)
+        with cancel_on_interrupt(job):
+            if server.address:
+                say(f"Job {job.id}")
+            follow(job)
+        conclude(job, farm, output)
+
+
+@infield.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)
+@click.argument("flags", nargs=-1, type=click.UNPROCESSED)
+def serve(flags: tuple[str, ...]) -> None:
+    """Run a server."""
+    # The client imports no solver, so this process becomes the server's.
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "infield.server", *flags])
+
+
+@contextmanager
+def _first_run() -> Iterator[None]:
+    """A run that has to compile says so, and compiles what other farms need too, so that no later run must."""
+    from infield.wire.compiling import FIRST_RUN, when_compiling
+
+    compiled = when_compiling(lambda: say(FIRST_RUN))
+    yield
+    if compiled.is_set():
+        from infield.heuristics import warm_up
+
+        warm_up()
+
+
+def _finish(output: Output, farm: "Farm", result: "Result") -> None:
+    output.give(farm, result)
+    if not result.valid:
+        sys.exit(NO_VALID_LAYOUT)

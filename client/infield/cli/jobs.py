@@ -1,0 +1,117 @@
+"""`infield jobs`."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from infield.cli.console import plain, say
+from infield.cli.options import Output, Server, json_flag, output_flags, server_flags
+from infield.cli.watching import conclude, follow
+
+if TYPE_CHECKING:
+    from infield.client import Client, Job
+
+_job_id = click.argument("job_id", metavar="ID")
+
+
+@click.group()
+def jobs() -> None:
+    """List, show, watch, cancel or delete a server's jobs."""
+
+
+@jobs.command("list")
+@click.option("--limit", type=click.IntRange(1), help="Only so many of the newest.")
+@json_flag
+@server_flags
+def list_jobs(limit: int | None, as_json: bool, server: Server) -> None:
+    """List your jobs, newest first."""
+    from infield.cli.summary import job_table
+
+    with _connect(server) as client:
+        found = list(islice(client.jobs(), limit))
+    click.echo(json.dumps([_facts(job) for job in found]) if as_json else plain(job_table(found)))
+
+
+@jobs.command()
+@_job_id
+@output_flags
+@server_flags
+def show(job_id: str, output: Output, server: Server) -> None:
+    """Show a job and its best layout so far."""
+    output.check()
+    with _connect(server) as client:
+        _show(client.job(job_id), output)
+
+
+@jobs.command()
+@_job_id
+@output_flags
+@server_flags
+def watch(job_id: str, output: Output, server: Server) -> None:
+    """Follow a job to its end, and give its result. Ctrl-C leaves the job running."""
+    output.check()
+    with _connect(server) as client:
+        job = client.job(job_id)
+        farm = job.farm()
+        follow(job)
+        conclude(job, farm, output)
+
+
+@jobs.command()
+@_job_id
+@output_flags
+@server_flags
+def cancel(job_id: str, output: Output, server: Server) -> None:
+    """Stop a job. It keeps its best layout and bound."""
+    output.check()
+    with _connect(server) as client:
+        job = client.job(job_id)
+        job.cancel()
+        _show(job, output)
+
+
+@jobs.command()
+@_job_id
+@json_flag
+@server_flags
+def delete(job_id: str, as_json: bool, server: Server) -> None:
+    """Remove a job for good, stopping it if it still runs."""
+    with _connect(server) as client:
+        client.job(job_id).delete()
+    if as_json:
+        click.echo(json.dumps({"id": job_id}))
+    say(f"Deleted job {job_id}")
+
+
+@contextmanager
+def _connect(server: Server) -> Iterator["Client"]:
+    server.require("`infield jobs`")
+    with server.connect() as client:
+        yield client
+
+
+def _show(job: "Job", output: Output) -> None:
+    if not output.as_json:
+        click.echo(plain(f"Job {job.id}: {job.state}" + (f" ({job.error})" if job.error else "")))
+    output.give(job.farm(), job.result, _facts(job))
+
+
+def _facts(job: "Job") -> dict[str, Any]:
+    progress = job.progress
+    return {
+        "id": job.id,
+        "state": job.state,
+        "name": job.farm_name,
+        "created": job.created.isoformat(timespec="seconds"),
+        "phase": progress.phase,
+        "seconds": progress.seconds,
+        "cost": progress.cost,
+        "lower_bound": progress.lower_bound,
+        "gap": progress.gap,
+        "retries": job.retries,
+        "error": job.error or None,
+    }

@@ -1,0 +1,125 @@
+"""Results, progress and jobs as text for a terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from infield.model import Farm, Progress, Result
+from infield.report.wording import counted, money, percent, verdict
+
+if TYPE_CHECKING:
+    from infield.client import Job
+
+_STOPPED = {
+    "gap": "reached the requested gap",
+    "time_limit": "stopped at the time limit",
+    "cancelled": "was cancelled",
+    "infeasible": "proved that there is no layout",
+    "exhausted": "could prove no more",
+}
+_MOST_REMARKS = 20
+
+
+def summary(farm: Farm, result: Result) -> str:
+    heading = f"{farm.name or 'Farm'}, {counted(len(farm.turbines), 'turbine')}: {verdict(result)}"
+    blocks = [
+        heading,
+        _costs(farm, result),
+        _cables(farm, result),
+        "\n".join(filter(None, (_feeders(farm, result), _search(result)))),
+        _remarks("Violations", result.violations),
+        _remarks("Warnings", result.warnings),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def progress_line(state: str, progress: Progress) -> str:
+    stage = progress.phase if state == "running" else state
+    return (
+        f"{progress.seconds:6.1f} s  {stage:<10}  cost {_amount(progress.cost):>13}  "
+        f"bound {_amount(progress.lower_bound):>13}  gap {_gap(progress)}"
+    )
+
+
+def job_table(jobs: Sequence["Job"]) -> str:
+    rows = [
+        (
+            job.id,
+            job.state,
+            f"{job.created.astimezone():%Y-%m-%d %H:%M}",
+            " ".join(job.farm_name.split())[:40],
+            _amount(job.progress.cost),
+            _gap(job.progress),
+        )
+        for job in jobs
+    ]
+    return _table([("ID", "State", "Created", "Farm", "Cost", "Gap"), *rows], "<<<<>>")
+
+
+def _costs(farm: Farm, result: Result) -> str:
+    if not (cost := result.cost):
+        return ""
+    rows = [
+        ("Cable", money(cost.cable, farm), ""),
+        ("Losses", money(cost.losses, farm), ""),
+        ("Connections", money(cost.connections, farm), ""),
+        ("Total", money(cost.total, farm), ""),
+    ]
+    if result.lower_bound is not None:
+        rows.append(("Lower bound", money(result.lower_bound, farm), ""))
+    for name, before in (("start", result.start_cost), ("heuristic", result.heuristic_cost)):
+        if before and result.valid:
+            share = f"{percent(1 - cost.total / before)} of {money(before, farm)}"
+            rows.append((f"Saving over the {name}", money(before - cost.total, farm), share))
+    return _table(rows, "<><")
+
+
+def _cables(farm: Farm, result: Result) -> str:
+    kinds = {
+        cable.name + note: [link for link in result.links if link.cable == cable.name and link.kept == kept]
+        for kept, note in ((False, ""), (True, " (kept)"))
+        for cable in farm.cables
+    }
+    rows = [
+        (name, f"{len(links):,}", f"{sum(link.length_m or 0 for link in links):,.0f} m")
+        for name, links in (*kinds.items(), ("All", result.links))
+        if links
+    ]
+    return _table([("Type", "Links", "Length"), *rows], "<>>") if rows else ""
+
+
+def _feeders(farm: Farm, result: Result) -> str:
+    feeders = Counter(link.to_id for link in result.links if link.load)
+    counts = ", ".join(f"{feeders[substation.id]} at {substation.id}" for substation in farm.substations)
+    return f"Feeders: {counts}" if result.links else ""
+
+
+def _search(result: Result) -> str:
+    lines = []
+    if result.solver:
+        lines.append(f"Solver: {result.solver}" + (f" ({result.solver_reason})" if result.solver_reason else ""))
+    if result.stop_reason:
+        after = f" after {result.history[-1].seconds:.1f} s" if result.history else ""
+        lines.append(f"The search {_STOPPED[result.stop_reason]}{after}.")
+    return "\n".join(lines)
+
+
+def _remarks(title: str, remarks: Sequence[str]) -> str:
+    lines = [f"  - {remark}" for remark in remarks[:_MOST_REMARKS]]
+    if len(remarks) > _MOST_REMARKS:
+        lines.append(f"  and {len(remarks) - _MOST_REMARKS:,} more, which --json lists")
+    return "\n".join([f"{title}:", *lines]) if lines else ""
+
+
+def _table(rows: Sequence[Sequence[str]], alignments: str) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    cells = (zip(row, alignments, widths, strict=True) for row in rows)
+    return "\n".join("  ".join(f"{text:{side}{width}}" for text, side, width in row).rstrip() for row in cells)
+
+
+def _amount(value: float | None) -> str:
+    return "-" if value is None else money(value, None)
+
+
+def _gap(progress: Progress) -> str:
+    return "-" if progress.gap is None else percent(progress.gap)

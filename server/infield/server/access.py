@@ -1,0 +1,76 @@
+"""Who may call, and whose jobs they see."""
+
+import hashlib
+import ssl
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from infield.model import InputError
+from infield.server.settings import Settings
+from infield.wire.errors import ServiceError
+
+
+class Doorkeeper:
+    def __init__(self, settings: Settings) -> None:
+        self._owners = _read_tokens(settings.tokens) if settings.tokens else None
+        self._by_certificate = settings.tls_client_ca is not None
+
+    def owner(self, context: Any) -> str:
+        """The name under which the caller's jobs are stored. It must stay the same from release to release."""
+        if self._owners is None:
+            return (
+                "certificate:" + _digest(b"\0".join(sorted(context.peer_identities() or ())))
+                if self._by_certificate
+                else ""
+            )
+        scheme, _, token = dict(context.invocation_metadata()).get("authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            raise ServiceError(grpc.StatusCode.UNAUTHENTICATED, "NO_TOKEN", "this server asks for a bearer token")
+        # Looking up the digest tells a caller nothing about how much of a token was right.
+        owner = self._owners.get(_digest(token.strip().encode(errors="replace")))
+        if owner is None:
+            raise ServiceError(grpc.StatusCode.UNAUTHENTICATED, "WRONG_TOKEN", "this server does not know the token")
+        return owner
+
+
+def server_credentials(settings: Settings) -> grpc.ServerCredentials | None:
+    if not (settings.tls_cert and settings.tls_key):
+        return None
+    # gRPC reports an unusable certificate as a port that it cannot bind, so `ssl` reads the files first.
+    context, flag = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), "--tls-cert"
+    try:
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+        if settings.tls_client_ca:
+            flag = "--tls-client-ca"
+            context.load_verify_locations(settings.tls_client_ca)
+    except OSError as error:
+        raise InputError(flag, f"must be a PEM certificate, and a server's must match --tls-key ({error})") from None
+    return grpc.ssl_server_credentials(
+        [(settings.tls_key.read_bytes(), settings.tls_cert.read_bytes())],
+        root_certificates=settings.tls_client_ca.read_bytes() if settings.tls_client_ca else None,
+        require_client_auth=settings.tls_client_ca is not None,
+    )
+
+
+def _read_tokens(path: Path) -> dict[str, str]:
+    """Owners by the digest of their token. Tokens of one name share their jobs, so that a token can be replaced."""
+    owners = {}
+    for number, line in enumerate(path.read_bytes().splitlines(), 1):
+        words = line.split()
+        if not words or words[0].startswith(b"#"):
+            continue
+        if len(words) > 2 or not line.isascii():
+            raise InputError("--tokens", f"line {number} of {path} must be TOKEN or NAME TOKEN, in ASCII")
+        digest = _digest(words[-1])
+        if digest in owners:
+            raise InputError("--tokens", f"line {number} of {path} repeats a token")
+        owners[digest] = f"name:{words[0].decode()}" if len(words) == 2 else f"token:{digest}"
+    if not owners:
+        raise InputError("--tokens", f"{path} holds no token")
+    return owners
+
+
+def _digest(secret: bytes) -> str:
+    return hashlib.sha256(secret).hexdigest()

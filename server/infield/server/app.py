@@ -1,0 +1,124 @@
+"""The life of a server: listen, warm up, serve, drain."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NoReturn
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from infield.model import InputError, limits
+from infield.server.access import Doorkeeper, server_credentials
+from infield.server.logs import log
+from infield.server.metrics import Metrics
+from infield.server.settings import Settings
+from infield.server.slots import Crew
+from infield.server.startup import loading
+from infield.wire.addresses import is_local
+from infield.wire.errors import ServiceError
+
+_OPTIONS = [
+    ("grpc.so_reuseport", 0),  # Otherwise a second server would silently share the port.
+    ("grpc.max_receive_message_length", limits.MESSAGE_BYTES),
+    ("grpc.keepalive_time_ms", 60_000),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
+]
+_STORE_THREADS = 32
+
+
+def run(settings: Settings, on_listening: Callable[[], None] = lambda: None) -> int:
+    """Serves until SIGTERM or SIGINT, and returns the exit status."""
+    try:
+        # Not asyncio.run, which would wait for threads that are still compiling or estimating.
+        asyncio.new_event_loop().run_until_complete(_serve(settings, on_listening))
+    except (InputError, ServiceError) as error:
+        log.error(str(error), extra={"event": "refused"})
+        return 2
+    except Exception:
+        log.exception("the server failed")
+        return 1
+    return 0
+
+
+def exit_now(status: int) -> NoReturn:
+    """A kernel cannot be interrupted, so the threads that run one are not waited for."""
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
+    os._exit(status)
+
+
+async def _serve(settings: Settings, on_listening: Callable[[], None]) -> None:
+    loop = asyncio.get_running_loop()
+    loop.set_default_executor(ThreadPoolExecutor(_STORE_THREADS))
+    ending = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, ending.set)
+
+    metrics = Metrics()
+    doorkeeper = Doorkeeper(settings)
+    crew = Crew(settings, metrics)
+    server = grpc.aio.server(options=_OPTIONS)
+    addresses = {"address": _bind(server, settings), "metrics": metrics.serve(settings.metrics)}
+    crew.start()
+    with loading():  # Only now, so that the workers load numba at the same time as we do.
+        from infield.server.compute import Compute
+        from infield.server.estimates import EstimateService
+        from infield.server.job_service import JobService
+        from infield.server.rpc import SERVICE, Dispatcher
+
+    compute = Compute(settings.max_queued_estimates, metrics)
+    job_service = JobService(crew.jobs, compute, settings)
+    Dispatcher(doorkeeper, compute, metrics).add_to(server, EstimateService(compute, metrics), job_service)
+    checks = health.aio.HealthServicer()
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    reflection.enable_server_reflection([SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
+
+    async def report(ready: bool) -> None:
+        metrics.ready = ready
+        status = health_pb2.HealthCheckResponse
+        for name in ("", SERVICE.full_name):
+            await checks.set(name, status.SERVING if ready else status.NOT_SERVING)
+
+    async def warm_up() -> None:
+        await compute.warm_up()
+        await asyncio.to_thread(crew.wait_until_ready)
+        await report(True)
+        log.info("serving", extra={"event": "serving"})
+
+    await report(False)
+    await server.start()
+    log.info("listening", extra={"event": "listening", **addresses})
+    on_listening()
+    warming, waiting = asyncio.create_task(warm_up()), asyncio.create_task(ending.wait())
+    await asyncio.wait([warming, waiting], return_when=asyncio.FIRST_COMPLETED)
+    if warming.done():
+        warming.result()
+    await waiting
+
+    log.info("draining", extra={"event": "draining"})
+    warming.cancel()
+    await report(False)
+    job_service.end_watches()
+    await asyncio.gather(server.stop(settings.drain_seconds), asyncio.to_thread(crew.drain))
+    log.info("stopped", extra={"event": "stopped"})
+
+
+def _bind(server: grpc.aio.Server, settings: Settings) -> str:
+    """Returns the address with its real port."""
+    credentials = server_credentials(settings)
+    if not credentials and not is_local(settings.listen):
+        log.warning("without --tls-cert, farms and tokens cross the network in the clear")
+    try:
+        if credentials:
+            port = server.add_secure_port(settings.listen, credentials)
+        else:
+            port = server.add_insecure_port(settings.listen)
+    except RuntimeError:
+        raise InputError("--listen", f"cannot listen on {settings.listen}: is another server there?") from None
+    return settings.listen if settings.listen.startswith("unix:") else f"{settings.listen.rpartition(':')[0]}:{port}"

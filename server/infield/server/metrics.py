@@ -1,0 +1,95 @@
+"""Prometheus metrics and probes. They all live in the server's process, and no label comes from a request."""
+
+import contextlib
+import socket
+import threading
+from http import HTTPStatus
+from http.server import ThreadingHTTPServer
+from typing import Any
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    MetricsHandler,
+    ProcessCollector,
+    disable_created_metrics,
+)
+
+from infield.model import InputError
+from infield.wire.enums import EFFORT, JOB_STATE
+
+_CALL_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 60, 300, 900, 3_600, 14_400)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.ready = False
+        self._registry = CollectorRegistry()
+        ours: dict[str, Any] = {"namespace": "infield", "registry": self._registry}
+        ProcessCollector(**ours)
+        Gauge("ready", "1 once the server is warm, and until it drains.", **ours).set_function(lambda: self.ready)
+        self._calls = Counter("rpcs", "Calls that have ended.", ["method", "code"], **ours)
+        self._latency = Histogram("rpc_seconds", "Time of a call.", ["method"], buckets=_CALL_BUCKETS, **ours)
+        self.calls_in_hand = Gauge("rpcs_in_hand", "Calls that compute or wait for a thread to do so.", **ours)
+        self.estimates = Counter("estimates", "Placements estimated.", ["effort"], **ours)
+        self.jobs = Gauge("jobs", "Jobs in the store.", ["state"], **ours)
+        self.jobs_ended = Counter("jobs_ended", "Jobs that have ended.", ["state"], **ours)
+        self.queue_depth = Gauge("queue_depth", "Jobs that wait for a worker.", **ours)
+        self.queue_wait = Histogram("queue_wait_seconds", "Wait of a job that started.", buckets=_WAIT_BUCKETS, **ours)
+        self.oldest_wait = Gauge("queue_oldest_seconds", "Wait so far of the job that has waited longest.", **ours)
+        self.gap = Gauge("job_gap", "Gap of the job that a worker runs; 1 until it has a bound.", ["worker"], **ours)
+        self.fallbacks = Counter("solver_fallbacks", "Jobs with solver auto that used OR-Tools.", **ours)
+        self.worker_restarts = Counter("worker_restarts", "Workers that died or were killed.", ["cause"], **ours)
+        self.store_errors = Counter("store_errors", "Writes that the job store refused.", **ours)
+        # A series must exist at 0, or Prometheus misses its first increase.
+        for metric, labels in (
+            (self.estimates, EFFORT.all()),
+            (self.jobs, JOB_STATE.all()),
+            (self.jobs_ended, ("done", "cancelled", "failed")),
+            (self.worker_restarts, ("died", "killed")),
+        ):
+            for label in labels:
+                metric.labels(label)
+
+    def expect_method(self, method: str) -> None:
+        self._latency.labels(method)
+        for code in ("OK", "INTERNAL", "RESOURCE_EXHAUSTED"):
+            self._calls.labels(method, code)
+
+    def count_call(self, method: str, code: str, seconds: float) -> None:
+        self._calls.labels(method, code).inc()
+        self._latency.labels(method).observe(seconds)
+
+    def serve(self, address: str) -> str:
+        """Answers HTTP on a thread, unless `address` is "off". Returns the address with its real port."""
+        if address == "off":
+            return address
+        host, _, port = address.rpartition(":")
+        metrics = self
+
+        class Handler(MetricsHandler):
+            registry = self._registry
+            timeout = 10
+
+            def do_GET(self) -> None:
+                if self.path not in ("/healthz", "/readyz"):
+                    with contextlib.suppress(ConnectionError):
+                        super().do_GET()
+                    return
+                well = metrics.ready or self.path == "/healthz"
+                self.send_response(HTTPStatus.OK if well else HTTPStatus.SERVICE_UNAVAILABLE)
+                self.end_headers()
+
+        class Server(ThreadingHTTPServer):
+            address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        try:
+            server = Server((host.strip("[]"), int(port)), Handler)
+        except OSError as error:
+            raise InputError("--metrics", f"cannot listen on {address}: {error.strerror}") from None
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        return f"{host}:{server.server_port}"

@@ -1,0 +1,144 @@
+"""How a job's message changes. Each function returns a new one, so that whoever holds a message can rely on it.
+
+Whatever a worker reports, and however often a job is started again, its cost never rises and its bound never falls.
+"""
+
+import secrets
+
+from infield.model import Options, Result
+from infield.model.result import gap_between
+from infield.v1 import job_pb2, result_pb2
+from infield.v1.job_pb2 import Job
+from infield.wire.enums import PHASE, STOP_REASON
+from infield.wire.results import optional, options_to_message, result_to_message
+
+INVALID_START = "the start layout is not valid"
+UNFINISHED = (job_pb2.JOB_STATE_QUEUED, job_pb2.JOB_STATE_RUNNING)
+_VALID = (result_pb2.STATUS_OPTIMAL, result_pb2.STATUS_FEASIBLE)
+_MOST_MILESTONES = 1_000
+
+
+def new_job(farm_name: str, options: Options, first: Result) -> Job:
+    job = Job(
+        id=secrets.token_hex(8),
+        state=job_pb2.JOB_STATE_QUEUED,
+        farm_name=farm_name,
+        options=options_to_message(options),
+        progress=job_pb2.Progress(phase=job_pb2.PHASE_HEURISTIC),
+        result=result_to_message(first),
+    )
+    job.create_time.GetCurrentTime()
+    job = improved(job)
+    return ended(job, "infeasible") if first.status == "infeasible" else job
+
+
+def has_ended(job: Job) -> bool:
+    return job.state not in UNFINISHED
+
+
+def without_result(job: Job) -> Job:
+    return Job(**{field.name: value for field, value in job.ListFields() if field.name != "result"})
+
+
+def changed(job: Job, *, state: job_pb2.JobState.ValueType | None = None, seconds: float | None = None) -> Job:
+    job = _copy(job)
+    if state is not None:
+        job.state = state
+    if seconds is not None:
+        job.progress.seconds = seconds
+    return job
+
+
+def improved(
+    job: Job, phase: str | None = None, lower_bound: float | None = None, found: result_pb2.Result | None = None
+) -> Job:
+    """The job with whichever of `lower_bound` and `found` is better than what it has."""
+    old, job = job.result, _copy(job)
+    result, progress = job.result, job.progress
+    if phase and phase != "done":
+        progress.phase = PHASE.number(phase)
+    if found is not None and _replaces(found, old):
+        _take_layout(result, found, old)
+    bounds = (optional(old, "lower_bound"), lower_bound, optional(found, "lower_bound") if found else None)
+    bound = max((bound for bound in bounds if bound is not None), default=None)
+    cost = _valid_cost(result)
+    gap = gap_between(cost, bound)
+    for message in (result, progress):
+        _assign(message, "lower_bound", bound)
+        _assign(message, "gap", gap)
+    _assign(progress, "cost", cost)
+    _add_milestone(result, result_pb2.Milestone(seconds=progress.seconds, cost=cost, lower_bound=bound))
+    return job
+
+
+def ended(job: Job, stop_reason: str | None, final: result_pb2.Result | None = None) -> Job:
+    job = improved(job, found=final)
+    result = job.result
+    if final is not None:
+        result.solver, result.solver_reason = final.solver, final.solver_reason
+    if result.status in _VALID:
+        proven = result.HasField("gap") and result.gap <= job.options.gap
+        # The solver allows for rounding where the requested gap is 0.
+        proven |= final is not None and final.status == result_pb2.STATUS_OPTIMAL
+        result.status = result_pb2.STATUS_OPTIMAL if proven else result_pb2.STATUS_FEASIBLE
+        if proven and stop_reason in ("time_limit", "exhausted"):
+            stop_reason = "gap"
+    if result.history and result.history[-1].seconds < job.progress.seconds:
+        result.history.append(result.history[-1])
+        result.history[-1].seconds = job.progress.seconds
+    result.stop_reason = STOP_REASON.number(stop_reason)
+    job.state = job_pb2.JOB_STATE_CANCELLED if stop_reason == "cancelled" else job_pb2.JOB_STATE_DONE
+    job.progress.phase = job_pb2.PHASE_DONE
+    job.end_time.GetCurrentTime()
+    return job
+
+
+def failed(job: Job, failure: job_pb2.Failure.ValueType, error: str) -> Job:
+    job = ended(job, None)
+    job.state, job.failure, job.error = job_pb2.JOB_STATE_FAILED, failure, error
+    return job
+
+
+def _valid_cost(result: result_pb2.Result) -> float | None:
+    return result.cost.total if result.status in _VALID else None
+
+
+def _replaces(found: result_pb2.Result, old: result_pb2.Result) -> bool:
+    found_cost, old_cost = _valid_cost(found), _valid_cost(old)
+    if old_cost is None:
+        return found_cost is not None or found.status == result_pb2.STATUS_INFEASIBLE
+    return found_cost is not None and found_cost < old_cost
+
+
+def _take_layout(result: result_pb2.Result, found: result_pb2.Result, old: result_pb2.Result) -> None:
+    result.CopyFrom(found)
+    if result.status in _VALID:
+        result.status = result_pb2.STATUS_FEASIBLE
+    result.ClearField("stop_reason")
+    result.ClearField("history")
+    result.history.extend(old.history)
+    result.warnings.extend(warning for warning in old.warnings if warning.startswith(INVALID_START))
+    for field in ("heuristic_cost", "start_cost"):
+        _assign(result, field, optional(old, field))
+
+
+def _add_milestone(result: result_pb2.Result, milestone: result_pb2.Milestone) -> None:
+    history = result.history
+    last = history[-1] if history else result_pb2.Milestone()
+    if any(optional(last, field) != optional(milestone, field) for field in ("cost", "lower_bound")):
+        if len(history) >= _MOST_MILESTONES:
+            del history[1::2]
+        history.append(milestone)
+
+
+def _assign(message: result_pb2.Result | job_pb2.Progress, field: str, value: float | None) -> None:
+    if value is None:
+        message.ClearField(field)  # type: ignore[arg-type]
+    else:
+        setattr(message, field, value)
+
+
+def _copy(job: Job) -> Job:
+    copy = Job()
+    copy.CopyFrom(job)
+    return copy

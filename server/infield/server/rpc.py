@@ -1,0 +1,100 @@
+"""What every call goes through: authentication, admission, parsing, errors and metrics.
+
+Each method is registered as if its requests were a stream of raw bytes. The wire is the same, and the server can
+turn a caller away before it reads the message, and count the message's entries before it parses them.
+"""
+
+import asyncio
+import re
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import Any
+
+import grpc
+
+from infield.model import InputError
+from infield.server.access import Doorkeeper
+from infield.server.compute import Compute
+from infield.server.logs import log
+from infield.server.metrics import Metrics
+from infield.v1 import service_pb2
+from infield.wire.errors import ServiceError, error_to_status
+from infield.wire.requests import SMALL_BYTES, parse_request
+
+SERVICE = service_pb2.DESCRIPTOR.services_by_name["InfieldService"]
+_COMPUTING = ("Estimate", "EstimateBatch", "Evaluate", "Optimise")
+
+
+class Dispatcher:
+    def __init__(self, doorkeeper: Doorkeeper, compute: Compute, metrics: Metrics) -> None:
+        self._doorkeeper = doorkeeper
+        self._compute = compute
+        self._metrics = metrics
+
+    def add_to(self, server: grpc.aio.Server, *services: object) -> None:
+        """The method `GetJob` goes to `get_job(request, owner)` of the service that has it."""
+        handlers = {}
+        for method in SERVICE.methods:
+            name = re.sub(r"(?<=.)([A-Z])", r"_\1", method.name).lower()
+            (handle,) = (getattr(service, name) for service in services if hasattr(service, name))
+            handlers[method.name] = (self._stream if method.server_streaming else self._unary)(method.name, handle)
+            self._metrics.expect_method(method.name)
+        server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE.full_name, handlers)])
+
+    def _unary(self, method: str, handle: Callable[[Any, str], Awaitable[Any]]) -> Any:
+        async def answer(_: object, context: Any) -> bytes:
+            async with self._call(method, context) as (request, owner):
+                return (await handle(request, owner)).SerializeToString()
+
+        return grpc.stream_unary_rpc_method_handler(answer)
+
+    def _stream(self, method: str, handle: Callable[[Any, str, Callable[[Any], Awaitable[None]]], Any]) -> Any:
+        async def answer(_: object, context: Any) -> None:
+            async def send(response: Any) -> None:
+                await context.write(response.SerializeToString())
+
+            async with self._call(method, context) as (request, owner):
+                await handle(request, owner, send)
+
+        return grpc.stream_stream_rpc_method_handler(answer)
+
+    @asynccontextmanager
+    async def _call(self, method: str, context: Any) -> AsyncIterator[tuple[Any, str]]:
+        began, code = time.perf_counter(), "OK"
+        try:
+            owner = self._doorkeeper.owner(context)
+            if method in _COMPUTING:
+                with self._compute.admit(calls=1):
+                    data = await _read(context)
+                    with self._compute.admit(size=len(data)):
+                        yield await _parse(method, data), owner
+            else:
+                yield await _parse(method, await _read(context)), owner
+        except (asyncio.CancelledError, grpc.aio.BaseError) as error:
+            remaining = context.time_remaining()
+            code = "DEADLINE_EXCEEDED" if remaining is not None and remaining < 0.01 else "CANCELLED"
+            raise asyncio.CancelledError from error
+        except Exception as error:
+            status = error_to_status(error if isinstance(error, InputError | ServiceError) else _internal(method))
+            code = status.code.name
+            await context.abort_with_status(status)
+        finally:
+            self._metrics.count_call(method, code, time.perf_counter() - began)
+
+
+async def _read(context: Any) -> bytes:
+    data = await context.read()
+    if not isinstance(data, bytes):
+        raise InputError("", "the call holds no request")
+    return data
+
+
+async def _parse(method: str, data: bytes) -> Any:
+    kind = getattr(service_pb2, f"{method}Request")
+    return parse_request(kind, data) if len(data) <= SMALL_BYTES else await asyncio.to_thread(parse_request, kind, data)
+
+
+def _internal(method: str) -> ServiceError:
+    log.exception("a call failed", extra={"method": method})
+    return ServiceError(grpc.StatusCode.INTERNAL, "INTERNAL", "a fault in Infield; the server's log has the details")

@@ -1,0 +1,68 @@
+"""What an operator may choose about a server."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from infield.model import InputError
+from infield.wire.addresses import is_local
+
+
+def default_state() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "infield"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The flags of `infield serve`, which describes them."""
+
+    listen: str = "127.0.0.1:50051"
+    metrics: str = "127.0.0.1:9464"
+    state: Path = field(default_factory=default_state)
+    workers: int = 2
+    dask: str | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    tls_client_ca: Path | None = None
+    tokens: Path | None = None
+    insecure: bool = False
+    public_metrics: bool = False
+    max_queued_jobs: int = 1_000
+    max_queued_estimates: int = 256
+    max_time_limit: float = 86_400
+    job_memory_mb: int = 8_192
+    job_threads: int = 0
+    job_nice: int = 10
+    retries: int = 3
+    retention_days: float = 30
+    drain_seconds: float = 10
+
+    def __post_init__(self) -> None:
+        if not self.listen.startswith("unix:"):
+            _check_address("--listen", self.listen)
+        if (self.tls_cert is None) != (self.tls_key is None):
+            raise InputError("--tls-key", "give both --tls-cert and --tls-key, or neither")
+        if self.tls_client_ca and not self.tls_cert:
+            raise InputError("--tls-client-ca", "needs --tls-cert and --tls-key")
+        if not (is_local(self.listen) or self.tokens or self.tls_client_ca or self.insecure):
+            raise InputError(
+                "--listen",
+                f"other machines can reach {self.listen}: ask them for --tokens or for certificates "
+                "(--tls-client-ca), or let anyone in with --insecure",
+            )
+        if self.metrics != "off":
+            _check_address("--metrics", self.metrics)
+            if not (is_local(self.metrics) or self.public_metrics or self.insecure):
+                raise InputError(
+                    "--metrics",
+                    f"other machines can reach {self.metrics}, which asks for no token: allow it with --public-metrics",
+                )
+        if self.dask and not self.workers:
+            raise InputError("--workers", "must be at least 1 with --dask")
+
+
+def _check_address(flag: str, address: str) -> None:
+    match = re.fullmatch(r"(?:\[.+\]|[^:]+):([0-9]{1,5})", address)
+    if not match or int(match[1]) > 65_535:
+        raise InputError(flag, f"must be HOST:PORT, such as 127.0.0.1:50051, not {address!r}")

@@ -1,0 +1,63 @@
+import json
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import psutil
+import pytest
+
+from benchmarks.servers import Server, is_alive, wait_for
+from tests.serving import ENDLESS, HARD_FARM, watch_until
+
+DASK = (sys.executable, "-m", "dask")
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a real scheduler, and its two workers."""
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            process = subprocess.Popen([*DASK, *arguments, *LOOPBACK], cwd=tmp_path)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return psutil.Process(process.pid)
+
+        card = tmp_path / "scheduler.json"
+        start("scheduler", "--protocol", "tcp", "--port", "0", "--scheduler-file", card)
+        address = json.loads(wait_for(lambda: card.exists() and card.read_text()))["address"]
+        yield address, [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+
+
+def solvers(workers):
+    children = [child for worker in workers if is_alive(worker) for child in worker.children()]
+    return [child for child in children if is_alive(child) and "infield.server.worker" in child.cmdline()]
+
+
+def test_jobs_run_side_by_side_are_cancelled_and_survive_a_workers_death(cluster, tmp_path):
+    address, workers = cluster
+    with Server(tmp_path / "server", "--dask", address, "--job-nice", 0) as server, server.client() as client:
+        jobs = cancelled, survivor = [client.optimise(HARD_FARM, **ENDLESS) for _ in range(2)]
+        for job in jobs:
+            watch_until(job, lambda progress: progress.lower_bound)
+        assert [job.state for job in client.jobs()] == ["running", "running"]
+        assert [len(solvers([worker])) for worker in workers] == [1, 1]
+        assert not server.workers()
+
+        assert cancelled.cancel().lower_bound
+        assert cancelled.state == "cancelled"
+        wait_for(lambda: len(solvers(workers)) == 1)
+
+        (solver,) = solvers(workers)
+        before = next(survivor.watch())
+        solver.parent().kill()
+        watch_until(survivor, lambda _: survivor.retries == 1 and survivor.state == "running")
+        assert not is_alive(solver)
+        after = watch_until(survivor, lambda progress: progress.seconds > before.seconds + 0.5)
+        assert after.cost <= before.cost
+        assert after.lower_bound >= before.lower_bound
+
+        (solver,) = solvers(workers)
+        server.kill()
+        wait_for(lambda: not is_alive(solver))
