@@ -14,7 +14,11 @@ ENDLESS = {"time_limit": 600, "gap": 0, "solver": "ortools", "threads": 1}
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("server"), "--workers", 2, "--retries", 1, "--job-nice", 0) as started:
+    """Its Gurobi has no licence."""
+    folder = tmp_path_factory.mktemp("server")
+    (folder / "gurobi.lic").write_text("not a licence\n")
+    flags = "--workers", 2, "--retries", 1, "--job-nice", 0
+    with Server(folder, *flags, GRB_LICENSE_FILE=str(folder / "gurobi.lic")) as started:
         yield started
 
 

@@ -136,18 +136,15 @@ def test_a_detached_job_can_be_listed_shown_cancelled_watched_and_deleted(served
     assert "no job" in infield("jobs", "show", job_id, status=4).stderr
 
 
-def test_a_solver_that_cannot_run_fails_clearly_and_gives_no_result(tmp_path):
-    Path("absent").mkdir()
-    Path("absent/gurobipy.py").write_text("raise ImportError('No module named gurobipy')")
-    run = subprocess.run(
-        [*INFIELD, "optimise", "farm.json", "--solver", "gurobi", "--json"],
-        capture_output=True,
-        text=True,
-        env=clean_environment(PYTHONPATH=str(tmp_path / "absent")),
-    )
-    assert (run.returncode, run.stdout) == (2, "")
-    assert "gurobi" in run.stderr.splitlines()[-1].lower()
-    assert "Traceback" not in run.stderr
+def test_without_a_licence_gurobi_fails_clearly_and_auto_falls_back(served, server):
+    run = infield("optimise", "farm.json", "--solver", "gurobi", "--json", status=2)
+    assert run.stdout == ""
+    assert "Gurobi" in run.stderr.splitlines()[-1]
+    fallbacks = server.metric("solver_fallbacks_total")
+    result = as_json("optimise", "farm.json")
+    assert (result["status"], result["solver"]) == ("optimal", "ortools")
+    assert "Gurobi" in result["solver_reason"]
+    wait_for(lambda: server.metric("solver_fallbacks_total") > fallbacks)
 
 
 @pytest.fixture

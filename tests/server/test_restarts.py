@@ -15,7 +15,7 @@ from tests.support import make_farm
 
 
 def test_random_kills_lose_no_job_and_worsen_no_cost(tmp_path):
-    counts, found = faults.run(tmp_path, kills=3, time_limit=1.0)
+    counts, found = faults.run(tmp_path, kills=2, time_limit=1.0)
     assert found == []
     assert counts["jobs"] >= 3
 

@@ -1,0 +1,28 @@
+# Build from the top of the repository: docker build -f deploy/Dockerfile -t infield:0.1.0 .
+# Gurobi is left out, since the licence that comes with it is for evaluation only.
+FROM python:3.11-slim-bookworm AS build
+WORKDIR /source
+COPY . .
+RUN python -m venv /opt/infield \
+    && /opt/infield/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
+
+FROM python:3.11-slim-bookworm
+COPY --from=build /opt/infield /opt/infield
+RUN useradd --uid 10001 --user-group --no-create-home infield \
+    && install -d -o infield -g infield /var/lib/infield /var/cache/infield
+USER 10001:10001
+ENV PATH=/opt/infield/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/infield \
+    INFIELD_STATE=/var/lib/infield \
+    INFIELD_LISTEN=0.0.0.0:50051 \
+    INFIELD_METRICS=0.0.0.0:9464 \
+    INFIELD_PUBLIC_METRICS=true
+# These kernels suit the builder's processor. On another kind the server compiles its own before it is ready.
+RUN python -c "from infield import exact, heuristics; heuristics.warm_up(); exact.warm_up()"
+VOLUME /var/lib/infield
+EXPOSE 50051 9464
+HEALTHCHECK --start-period=5m \
+    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:9464/readyz', timeout=5)"]
+# The server refuses to start until it is given INFIELD_TOKENS, INFIELD_TLS_CLIENT_CA or INFIELD_INSECURE.
+ENTRYPOINT ["infield"]
+CMD ["serve"]
