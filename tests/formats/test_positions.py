@@ -104,6 +104,11 @@ def test_a_title_may_name_the_plane(tmp_path, title):
     assert read(write(tmp_path, "farm.csv", f"{title}\n{CLEAN}")).crs == "EPSG:25832"
 
 
+def test_a_table_that_is_too_long_is_refused_before_its_cells_are_read(tmp_path):
+    with pytest.raises(InputError, match="the limit is 5,000 turbines"):
+        read(write(tmp_path, "farm.csv", "x,y\n" + "a,b\n" * 6000))
+
+
 def test_a_table_without_cables_says_how_to_add_them(tmp_path):
     with pytest.raises(InputError, match=r"cables: .*--with"):
         read_farm(write(tmp_path, "farm.csv", CLEAN))

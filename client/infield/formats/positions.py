@@ -10,10 +10,11 @@ from infield.formats.columns import Columns, find_columns, is_header
 from infield.formats.coordinates import WGS84, is_geographic
 from infield.formats.numbers import Cell, decimal_mark, parse_angle, parse_number, plain
 from infield.formats.source import STATION_KEYS, Source
-from infield.formats.tables import Row, Table, read_tables
+from infield.formats.tables import HEADER_WITHIN_ROWS, Row, Table, read_tables
 from infield.formats.text import as_typed, fault, warn
 from infield.formats.vocabulary import MEGAWATTS, METRES
 from infield.formats.zones import row_systems
+from infield.model import limits
 
 
 def read_positions(path: Path) -> Source:
@@ -40,6 +41,8 @@ def read_positions(path: Path) -> Source:
 def _read_table(table: Table, source: Source) -> set[str]:
     """Adds the table's stations to the source, and tells which kinds they were."""
     columns, body = find_columns(table)
+    if len(body) > limits.TURBINES + limits.SUBSTATIONS + HEADER_WITHIN_ROWS:
+        raise fault(source.path, f"has {len(body):,} rows, and the limit is {limits.TURBINES:,} turbines")
     rows = _station_rows(table, columns, body)
     numeric = [columns.index(role) for role in ("x", "y", "power_mw", "max_mw")]
     mark = decimal_mark((row[column] for row in rows for column in numeric), table.separator)
