@@ -121,6 +121,14 @@ def test_the_template_follows_its_table_of_positions(tmp_path):
     assert ([turbine.id for turbine in farm.turbines], farm.turbine_mw, farm.crs) == (["A", "B"], 8, "EPSG:32631")
 
 
+def test_a_table_that_the_farm_draws_on_cannot_be_an_output(tmp_path):
+    table = write(tmp_path, "stations.csv", "id,x,y\nA,900,0\nOSS,0,0")
+    write_template(tmp_path / "farm.yaml", positions=table)
+    with pytest.raises(InputError, match=r"stations.csv: .*overwrite an input"):
+        read_farm(tmp_path / "farm.yaml", outputs=[tmp_path / "new.html", table])
+    assert len(read_farm(tmp_path / "farm.yaml", outputs=[tmp_path / "new.html"]).turbines) == 1
+
+
 def test_no_template_is_written_for_unusable_positions(tmp_path):
     with pytest.raises(InputError, match="look like degrees"):
         write_template(

@@ -13,7 +13,7 @@ from infield.formats.seabed import read_seabed
 from infield.formats.source import STATION_KEYS, Source
 from infield.formats.sources import read_sources
 from infield.formats.surveys import survey_of_points
-from infield.formats.text import PathLike, fault, warn
+from infield.formats.text import PathLike, apart_from, fault, warn
 from infield.model import Farm, InputError
 from infield.model.seabed import Seabed
 
@@ -31,12 +31,14 @@ _ADVICE = {
 _STRAY_M, _LOST_M = 150_000, 1_000_000
 
 
-def read_farm(path: PathLike, *, overlays: Sequence[PathLike] = ()) -> Farm:
+def read_farm(path: PathLike, *, overlays: Sequence[PathLike] = (), outputs: Sequence[PathLike] = ()) -> Farm:
     """Read a farm in any known format, and lay each overlay over it key by key.
 
-    Raises `InputError`, and reports what is only doubtful as an `InputWarning`.
+    Raises `InputError`, and reports what is only doubtful as an `InputWarning`. `outputs` are files that
+    the caller means to write: it is an error if the farm draws on one of them.
     """
-    return farm_from([source for file in (path, *overlays) for source in read_sources(Path(file))])
+    with apart_from(outputs):
+        return farm_from([source for file in (path, *overlays) for source in read_sources(Path(file))])
 
 
 def farm_from(sources: Sequence[Source]) -> Farm:

@@ -4,6 +4,9 @@ import codecs
 import os
 import re
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from infield.model import InputError
@@ -21,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FORMULA = re.compile(r"[\s']*[-=+@＝＋－＠]")
+_outputs: ContextVar[Sequence[PathLike]] = ContextVar("outputs", default=())
 
 
 class InputWarning(UserWarning):
@@ -49,7 +53,19 @@ def as_typed(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
+@contextmanager
+def apart_from(outputs: Sequence[PathLike]) -> Iterator[None]:
+    """Meanwhile none of these files may be read. Which files a farm draws on shows only while it is read."""
+    token = _outputs.set(outputs)
+    try:
+        yield
+    finally:
+        _outputs.reset(token)
+
+
 def read_bytes(path: Path) -> bytes:
+    if os.path.exists(path) and any(os.path.exists(output) and path.samefile(output) for output in _outputs.get()):
+        raise fault(path, "is part of the farm, and writing the result there would overwrite an input")
     try:
         with path.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > LARGEST_FILE_BYTES

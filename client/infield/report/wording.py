@@ -11,7 +11,7 @@ _STATUS = {
 
 
 def money(amount: float, farm: Farm | None) -> str:
-    digits = 0 if abs(amount) >= 1000 else 2
+    digits = 0 if abs(amount) >= 1000 or not amount else 2
     return f"{amount:,.{digits}f} {farm.currency if farm else ''}".strip()
 
 
