@@ -85,6 +85,7 @@ def test_no_valid_layout_is_status_3_with_the_reason():
         ("optimize farm.json --gap 5", "gap"),
         ("optimise farm.json --out a.docx", "a.docx"),
         ("optimise farm.json --out ./farm.json", "would overwrite"),
+        ("estimate listed.json --out stations.csv", "would overwrite"),
         ("evaluate farm.json star.json --out star.json", "would overwrite"),
         ("optimise farm.json --detach", "--server"),
         ("jobs list", "--server"),
@@ -92,6 +93,8 @@ def test_no_valid_layout_is_status_3_with_the_reason():
 )
 def test_bad_input_is_status_2_and_names_the_cause(arguments, named):
     save("bad.json", farm_data(rules={"topology": "radail"}))
+    save("listed.json", {"positions": "stations.csv", "cables": farm_data()["cables"]})
+    Path("stations.csv").write_text("id,x,y\nOSS,0,0\nT1,900,0\n")
     run = infield(*arguments.split(), status=2)
     assert named in run.stderr
     assert run.stdout == ""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from infield.cli.console import NO_VALID_LAYOUT, reporting, say
+from infield.cli.console import BAD_INPUT, NO_VALID_LAYOUT, Failure, reporting, say
 from infield.cli.jobs import jobs
 from infield.cli.options import FILE, Output, Server, Source, output_flags, server_flags, source_flags
 from infield.cli.watching import cancel_on_interrupt, conclude, follow
@@ -61,8 +61,7 @@ def init(file: Path, voltage: Any, positions: Path | None) -> None:
 @server_flags
 def estimate(source: Source, effort: "Effort", seed: int, output: Output, server: Server) -> None:
     """Find a good layout at once, with no proof."""
-    output.check(*source.paths)
-    farm = source.read()
+    farm = source.read(output)
     if server.address:
         with server.connect() as client:
             result = client.estimator(farm, effort=effort, seed=seed).layout()
@@ -88,9 +87,10 @@ def evaluate(source: Source, result: Path | None, output: Output, server: Server
     from infield.formats import read_layout
 
     result = result or source.farm
-    output.check(*source.paths, result)
-    farm = source.read()
+    farm = source.read(output)
     links = read_layout(result, farm)
+    if any(path.exists() and path.samefile(result) for path in output.files):
+        raise Failure(f"--out would overwrite {result}, the layout to evaluate", BAD_INPUT)
     if server.address:
         with server.connect() as client:
             priced = client.evaluate(farm, links)
@@ -128,8 +128,7 @@ def optimise(source: Source, start: Path | None, detach: bool, output: Output, s
             raise click.UsageError("--detach has no result for --out yet: use `infield jobs watch ID --out FILE`")
     # Bad options are refused before a server is started for them.
     Options(**{name: value for name, value in choices.items() if name != "request_id"})
-    output.check(*source.paths)
-    farm = source.read()
+    farm = source.read(output)
     links = read_layout(start, farm) if start else ()
     with server.connect() as client:
         job = client.optimise(farm, start=links, **choices)

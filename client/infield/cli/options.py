@@ -27,14 +27,12 @@ class Source:
     farm: Path
     overlays: tuple[Path, ...]
 
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        return self.farm, *self.overlays
-
-    def read(self) -> "Farm":
+    def read(self, output: "Output") -> "Farm":
+        """Refuses an output that cannot be written, or that is a file on which the farm draws."""
         from infield.formats import read_farm
 
-        return read_farm(self.farm, overlays=self.overlays)
+        output.check()
+        return read_farm(self.farm, overlays=self.overlays, outputs=output.files)
 
 
 @dataclass(frozen=True)
@@ -69,14 +67,12 @@ class Output:
     as_json: bool
     files: tuple[Path, ...]
 
-    def check(self, *inputs: Path) -> None:
+    def check(self) -> None:
         """Before any work, so that none is lost."""
         from infield.formats import check_output
 
         for path in self.files:
             check_output(path)
-            if os.path.exists(path) and any(os.path.exists(read) and path.samefile(read) for read in inputs):
-                raise Failure(f"--out {path} would overwrite an input", BAD_INPUT)
 
     def give(self, farm: "Farm", result: "Result", about: dict[str, Any] | None = None) -> None:
         """Prints the result and writes the files. With `about`, the JSON is that, with the result inside."""
