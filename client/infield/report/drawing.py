@@ -26,7 +26,7 @@ DEPTH_SCALE = LinearSegmentedColormap.from_list("depth", DEPTH_COLOURS)
 _MAP_INCHES = 8.0
 _OBSTACLE: dict[str, Any] = {"facecolor": "#b9a99a99", "edgecolor": "#6f5f50", "linewidth": 0.7, "hatch": "////"}
 _BOUNDARY: dict[str, Any] = {"color": GREY, "linewidth": 1.0, "linestyle": (0, (6, 2, 1, 2))}
-_PLATE = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
+_PLATE = {"boxstyle": "round,pad=0.05", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
 _DASHES: dict[str, Any] = {"new": "solid", "spare": (0, (2.5, 1.5)), "already built": (0, (0.8, 1))}
 
 
@@ -114,7 +114,7 @@ def _draw_stations(axes: Axes, scene: Scene, points_per_m: float) -> list[Artist
                 fontsize=font,
                 fontweight="bold" if kind == "substation" else "normal",
                 color=INK,
-                bbox=_PLATE if kind == "substation" else None,
+                bbox=_PLATE,
                 parse_math=False,
                 zorder=6 if kind == "substation" else 4,
             )
