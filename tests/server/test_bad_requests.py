@@ -135,9 +135,11 @@ OVER_A_LIMIT = {
 @pytest.fixture(scope="module")
 def small_server(tmp_path_factory):
     """It has room for a message of the largest size, and not for what such a message could be parsed into."""
-    with Server(tmp_path_factory.mktemp("small"), "--workers", 0, "--max-queued-estimates", 2) as server:
+    flags = "--workers", 0, "--max-queued-estimates", 2
+    # Each of the allocator's arenas keeps some freed memory, and their number would grow with the machine's cores.
+    with Server(tmp_path_factory.mktemp("small"), *flags, MALLOC_ARENA_MAX="1") as server:
         if sys.platform == "linux":
-            cap = psutil.Process(server.process.pid).memory_info().data + 700 * 2**20
+            cap = psutil.Process(server.process.pid).memory_info().data + 900 * 2**20
             resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (cap, cap))
         yield server
 

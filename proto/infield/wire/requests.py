@@ -68,7 +68,8 @@ def _count(data: bytes, at: int, end: int, descriptor: Any, path: str, counts: C
                     _add(counts, _ENTRIES[field.full_name], 1, inner)
                 if field.full_name in _ARRAYS:
                     limit, bytes_each = _ARRAYS[field.full_name]
-                    _add(counts, limit, max(1, size // bytes_each), inner)
+                    # No polygon has fewer than three vertices, and a flood of empty ones should end soon.
+                    _add(counts, limit, max(3, size // bytes_each), inner)
                 elif _holds_messages(field.message_type):
                     _count(data, at, at + size, field.message_type, inner, counts)
             at += size

@@ -136,9 +136,9 @@ def _estimate(entry: _Entry, request: pb.EstimateRequest) -> pb.EstimateResponse
             result = entry.estimator.layout(turbines, substations, start=_start(request))
             cost = result.cost.total if result.cost else 0.0
             return pb.EstimateResponse(cost=cost, valid=result.valid, result=result_to_message(result))
-        began = time.perf_counter()
+        began = time.thread_time()
         estimate = entry.estimator(turbines, substations, start=_start(request))
-        entry.seconds_each = time.perf_counter() - began
+        entry.seconds_each = time.thread_time() - began
     except InputError as error:
         # The estimator's arguments are turbines_xy and substations_xy.
         raise InputError(error.field.replace("_xy", ""), error.reason) from None

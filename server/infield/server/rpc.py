@@ -5,6 +5,7 @@ turn a caller away before it reads the message, and count the message's entries 
 """
 
 import asyncio
+import gc
 import re
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -24,6 +25,7 @@ from infield.wire.requests import SMALL_BYTES, parse_request
 
 SERVICE = service_pb2.DESCRIPTOR.services_by_name["InfieldService"]
 _COMPUTING = ("Estimate", "EstimateBatch", "Evaluate", "Optimise")
+_LARGE_BYTES = 2**20
 
 
 class Dispatcher:
@@ -61,7 +63,7 @@ class Dispatcher:
 
     @asynccontextmanager
     async def _call(self, method: str, context: Any) -> AsyncIterator[tuple[Any, str]]:
-        began, code = time.perf_counter(), "OK"
+        began, code, data = time.perf_counter(), "OK", b""
         try:
             owner = self._doorkeeper.owner(context)
             if method in _COMPUTING:
@@ -70,17 +72,21 @@ class Dispatcher:
                     with self._compute.admit(size=len(data)):
                         yield await _parse(method, data), owner
             else:
-                yield await _parse(method, await _read(context)), owner
+                data = await _read(context)
+                yield await _parse(method, data), owner
         except (asyncio.CancelledError, grpc.aio.BaseError) as error:
             remaining = context.time_remaining()
             code = "DEADLINE_EXCEEDED" if remaining is not None and remaining < 0.01 else "CANCELLED"
             raise asyncio.CancelledError from error
         except Exception as error:
-            status = error_to_status(error if isinstance(error, InputError | ServiceError) else _internal(method))
+            status = error_to_status(_for_the_caller(error, method))
             code = status.code.name
             await context.abort_with_status(status)
         finally:
             self._metrics.count_call(method, code, time.perf_counter() - began)
+            if code != "OK" and len(data) > _LARGE_BYTES:
+                # The error's traceback holds the request in a cycle, and the collector counts objects, not bytes.
+                asyncio.get_running_loop().call_later(0.01, gc.collect)
 
 
 async def _read(context: Any) -> bytes:
@@ -95,6 +101,10 @@ async def _parse(method: str, data: bytes) -> Any:
     return parse_request(kind, data) if len(data) <= SMALL_BYTES else await asyncio.to_thread(parse_request, kind, data)
 
 
-def _internal(method: str) -> ServiceError:
+def _for_the_caller(error: Exception, method: str) -> InputError | ServiceError:
+    if isinstance(error, InputError | ServiceError):
+        return error
     log.exception("a call failed", extra={"method": method})
+    if isinstance(error, MemoryError):
+        return ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "BUSY", "the server has no memory for this request")
     return ServiceError(grpc.StatusCode.INTERNAL, "INTERNAL", "a fault in Infield; the server's log has the details")
