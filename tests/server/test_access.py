@@ -35,7 +35,7 @@ def tls_flags(pki):
 
 @pytest.fixture(scope="module")
 def guarded(pki, tmp_path_factory):
-    caps = "--workers", 1, "--max-queued-jobs", 1, "--max-time-limit", 600, "--job-threads", 1
+    caps = "--workers", 1, "--job-nice", 0, "--max-queued-jobs", 1, "--max-time-limit", 600, "--job-threads", 1
     with Server(tmp_path_factory.mktemp("guarded"), *tls_flags(pki), "--tokens", pki / "tokens", *caps) as server:
         yield server
 
@@ -95,7 +95,9 @@ def test_a_client_without_tls_or_without_trust_does_not_get_through(guarded):
 
 
 def test_mutual_tls_admits_only_certificates_of_its_authority_each_to_its_own_jobs(pki, tmp_path):
-    with Server(tmp_path, *tls_flags(pki), "--tls-client-ca", pki / "ca.pem", "--workers", 1) as server:
+    with Server(
+        tmp_path, *tls_flags(pki), "--tls-client-ca", pki / "ca.pem", "--workers", 1, "--job-nice", 0
+    ) as server:
 
         def holder(name):
             return server.client(ca=pki / "ca.pem", cert=pki / f"{name}.pem", key=pki / f"{name}.pem")

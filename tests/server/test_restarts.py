@@ -21,7 +21,11 @@ def test_random_kills_lose_no_job_and_worsen_no_cost(tmp_path):
 
 
 def test_sigterm_drains_and_the_job_goes_on_with_the_time_it_had_left(tmp_path):
-    with ThreadPoolExecutor() as pool, Server(tmp_path, "--workers", 1) as server, server.client() as client:
+    with (
+        ThreadPoolExecutor() as pool,
+        Server(tmp_path, "--workers", 1, "--job-nice", 0) as server,
+        server.client() as client,
+    ):
         job = bounded_job(client)
         before, workers = job.progress, server.workers()
         watched = pool.submit(list, client.job(job.id).watch())
