@@ -19,6 +19,7 @@ cables:
 - {name: type-9, price_per_m: 347, ampacity_a: 740, resistance_ohm_per_km: 0.04, capacitance_uf_per_km: 0.34, tan_delta: 0.0004}
 losses: {capacity_factor: 0.5, price_per_kwh: 0.108, years: 20}
 connections: {per_cable_end: 66266, end_of_string: 5000}
+rules: {clearance_m: 50}
 substations:
 - {id: OSS, x: 5141.07, y: 10030.63}
 turbines:

@@ -2,7 +2,7 @@
 
 from infield.heuristics.links import sketch_link
 from infield.heuristics.state import Search
-from infield.model.chords import copy_chord, flag_suspects, set_chord
+from infield.model.chords import copy_chord, find_suspects, set_chord
 from infield.model.layout import route_of
 from infield.routing.checks import routes_cross
 from infield.routing.jit import Records, inlined, lean_kernel
@@ -11,17 +11,24 @@ from infield.routing.jit import Records, inlined, lean_kernel
 @inlined
 def _count_crossings(search: Search, link: Records, change: int) -> None:
     links, tally = search.tree.links, search.tree.tally[0]
-    left = flag_suspects(search.chords, link.slot, tally.laid, search.suspect)
-    slot = 0
-    while left:
-        if search.suspect[slot]:
-            left -= 1
-            other = links[search.laid[slot]]
-            if slot != link.slot and routes_cross(route_of(search.points, link), route_of(search.points, other)):
-                link.faults += change
-                other.faults += change
-                tally.faults += change
-        slot += 1
+    for slot in search.chords.suspects[: find_suspects(search.chords, link.slot, tally.laid)]:
+        other = links[search.laid[slot]]
+        if routes_cross(route_of(search.points, link), route_of(search.points, other)):
+            link.faults += change
+            other.faults += change
+            tally.faults += change
+
+
+@inlined
+def would_cross(search: Search, number: int, ignored: int) -> bool:
+    """Whether a link that has a route, but is not laid, crosses any laid link other than `ignored`."""
+    links, free = search.tree.links, search.tree.tally[0].laid
+    route = route_of(search.points, links[number])
+    set_chord(search.chords, free, route)
+    for slot in search.chords.suspects[: find_suspects(search.chords, free, free)]:
+        if search.laid[slot] != ignored and routes_cross(route, route_of(search.points, links[search.laid[slot]])):
+            return True
+    return False
 
 
 @lean_kernel

@@ -1,12 +1,12 @@
 """Local search: make every move that pays, until none does."""
 
-from infield.heuristics.layouts import STRICT, is_valid, keep_if_best, set_penalties
+from infield.heuristics.layouts import STRICT, is_valid, set_penalties
 from infield.heuristics.links import has_room
 from infield.heuristics.moves import try_move
 from infield.heuristics.placement import turbine_neighbours
 from infield.heuristics.state import Search
 from infield.heuristics.tools import distance
-from infield.heuristics.tree import gate_of, next_in_subtree
+from infield.heuristics.tree import next_in_subtree
 from infield.routing.geometry import wide
 from infield.routing.jit import inlined, lean_kernel
 
@@ -14,26 +14,29 @@ _NEIGHBOURS = 8
 _MOST_PASSES = 30
 # A link this much longer than the one it replaces may still pay, by what it does to loads.
 _STRETCH = 1.15
+# In costs of a typical link. Between equal layouts, a move of the stations too small to matter then changes nothing.
+_LEAST_GAIN = 1e-4
 
 
 @inlined
 def _improve_at(search: Search, turbine: int, thorough: bool) -> int:
     """Make the first move from this turbine that pays. Returns a turbine of the feeder that it left, or -1."""
     tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]
-    gate, count = gate_of(nodes, turbine), turbine_neighbours(search)
+    gate, count = nodes[turbine].gate, turbine_neighbours(search)
     picky = is_valid(tally) and tally.plain
     for rank in range(search.near.shape[1]):
         parent = search.near[turbine, rank]
         if (_NEIGHBOURS <= rank < count and not thorough) or parent == nodes[turbine].parent:
             continue
-        other_gate = gate_of(nodes, parent) if rank < count else -1
-        room = len(tree.price) - 1 - (nodes[other_gate].load if other_gate not in (gate, -1) else 0)
+        room = len(tree.price) - 1
+        if rank < count and nodes[parent].gate != gate:
+            room -= nodes[nodes[parent].gate].load
         metres, top = distance(search.xy, turbine, parent), turbine
         while top < tally.turbines and top != parent and (nodes[top].load <= room or tally.overload > 0):
             old_parent = nodes[top].parent
             urgent = not picky and (tally.overload + tally.ends > 0 or tree.links[nodes[top].outlet].faults > 0)
             promising = metres < _STRETCH * nodes[top].length or thorough or urgent
-            if promising and try_move(search, turbine, parent, top, -1e-9 * tally.scale):
+            if promising and try_move(search, turbine, parent, top, -_LEAST_GAIN * tally.scale):
                 return old_parent if old_parent < tally.turbines else turbine
             top = old_parent
     return -1
@@ -56,10 +59,9 @@ def descend(search: Search, thorough: bool) -> None:
             if left >= 0:
                 improved = True
                 for changed in (wide(left), turbine):
-                    gate = member = gate_of(nodes, changed)
+                    gate = member = nodes[changed].gate
                     while member >= 0:
                         awake[member] = True
                         member = next_in_subtree(nodes, member, gate)
         if not improved:
             break
-    tally.on_best = keep_if_best(search)

@@ -2,42 +2,47 @@
 
 import numpy as np
 
-from infield.heuristics.annealing import anneal
-from infield.heuristics.descent import descend
-from infield.heuristics.esau_williams import esau_williams
-from infield.heuristics.sweep import sweep
-from infield.heuristics.workspace import Candidate, Workspace
-from infield.routing.jit import Ints
+from infield.heuristics.candidate import Candidate, Ends
+from infield.heuristics.workspace import Workspace
 
 _REPAIRS = 12
-_REPAIR_TRIALS = 150  # for each turbine, as are the next two
-_QUICK_TRIALS = 1_000
-_RUN_TRIALS = 250
-_THOROUGH_TRIALS = 7_000_000
-# Beyond this many turbines the work stops growing.
-_MOST_TURBINES = 1_000
-_COLD = 0.01
+_SWEEPS = 12
+_THOROUGH_TRIALS = 8_000_000
 
 
 def instant(workspace: Workspace) -> Candidate:
-    """The better of Esau-Williams and a sweep, each after local search. Works harder only while a rule is broken."""
-    best = _construct(workspace)
+    """The better of Esau-Williams and a sweep, after local search. Works harder only while a rule is broken."""
+    best = workspace.construct()
     for attempt in range(_REPAIRS if workspace.repairable else 0):
-        if workspace.seems_valid:
+        if not best.faults or workspace.seems_valid:
             break
         if attempt:
-            sweep(workspace.search, attempt // 2 % 3, True)
-        descend(workspace.search, True)
+            workspace.sweep(attempt // 2 % 3)
+        workspace.descend()
         if not workspace.seems_valid:
-            anneal(workspace.search, _REPAIR_TRIALS * min(max(workspace.turbines, 20), 200), 0.15, _COLD)
-        best = _better(workspace.appraise(), best)
-    return polish(workspace, best) if workspace.terms.coupled else best
+            workspace.anneal(150 * min(max(workspace.turbines, 20), 200), hot=0.16 if attempt < 2 else 0.6)
+        best = best.or_better(workspace.appraise())
+    return workspace.polish(best) if workspace.terms.coupled else best
 
 
 def quick(workspace: Workspace) -> Candidate:
-    best = _scout_offers(workspace, instant(workspace))
-    trials = _QUICK_TRIALS * min(workspace.turbines, _MOST_TURBINES)
-    return _better(anneal_from(workspace, best, trials, 0.15), best)
+    """Anneal the best few of a dozen sweeps briefly, and the best of those for longer."""
+    starts = [_scout_offers(workspace, instant(workspace))]
+    workspace.offer_for(starts[0])
+    for number in range(_SWEEPS):
+        workspace.sweep(int(number % 4 == 2), (number + 1) / (_SWEEPS + 1) if number % 4 == 3 else None)
+        workspace.descend(thorough=False)
+        starts.append(workspace.appraise())
+    starts.sort(key=lambda start: (start.faults, start.cost))
+    best, size = starts[0], min(max(workspace.turbines, 15), 1_000)
+    if len(workspace.terms.built):
+        # Existing cables wall parts of a farm off, and only a melted layout gets its feeders through the gaps.
+        starts, trials, hot = [best] * 16, 400 * size, 0.8
+    else:
+        starts, trials, hot = starts[:4], (300 if workspace.terms.ring else 110) * size, 0.12
+    for start in starts:
+        best = best.or_better(workspace.anneal_from(start, trials, hot=hot))
+    return best.or_better(workspace.anneal_from(best, 4 * trials, hot=0.13))
 
 
 def thorough(workspace: Workspace) -> Candidate:
@@ -48,45 +53,14 @@ def thorough(workspace: Workspace) -> Candidate:
     return explorer.best
 
 
-def follow(workspace: Workspace, ends: Ints) -> tuple[Candidate, bool]:
+def follow(workspace: Workspace, ends: Ends) -> tuple[Candidate, bool]:
     """Carry a layout over to this placement by local search alone. Also says whether it needed no repair."""
     workspace.load(ends)
     intact = workspace.seems_valid
     if workspace.terms.coupled:
-        return polish(workspace, workspace.appraise()), intact
-    descend(workspace.search, not intact)
+        return workspace.polish(workspace.appraise()), intact
+    workspace.descend(thorough=not intact)
     return workspace.appraise(), intact
-
-
-def polish(workspace: Workspace, candidate: Candidate) -> Candidate:
-    """Local search at the prices of the cables that the layout would buy."""
-    workspace.restore(candidate)
-    descend(workspace.search, True)
-    return _better(workspace.appraise(), candidate)
-
-
-def anneal_from(workspace: Workspace, candidate: Candidate, trials: int, hot: float) -> Candidate:
-    workspace.restore(candidate)
-    anneal(workspace.search, trials, hot, _COLD)
-    descend(workspace.search, True)
-    return workspace.appraise()
-
-
-def _better(one: Candidate, other: Candidate) -> Candidate:
-    return one if one.beats(other) else other
-
-
-def _construct(workspace: Workspace) -> Candidate:
-    search, terms = workspace.search, workspace.terms
-    workspace.forget_best()
-    # Esau-Williams knows nothing of rings or balance, but is the start that keeps to existing cables.
-    if len(terms.built) or not (terms.ring or terms.balanced):
-        esau_williams(search)
-        descend(search, False)
-    sweep(search, 0, False)
-    descend(search, False)
-    workspace.return_to_best()
-    return workspace.appraise()
 
 
 def _scout_offers(workspace: Workspace, best: Candidate) -> Candidate:
@@ -95,5 +69,5 @@ def _scout_offers(workspace: Workspace, best: Candidate) -> Candidate:
     capacities = terms.cables["capacity_mw"]
     for largest_mw in np.unique(capacities)[-2:-8:-1] if terms.coupled else ():
         workspace.offer(np.where(capacities <= largest_mw, terms.tier_price.argmin(axis=1), -1))
-        best = _better(polish(workspace, _construct(workspace)), best)
+        best = best.or_better(workspace.polish(workspace.construct()))
     return best

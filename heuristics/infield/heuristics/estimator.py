@@ -7,19 +7,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from infield.heuristics import efforts
+from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.layouts import is_forest
 from infield.heuristics.loads import count_loads
-from infield.heuristics.workspace import Candidate, Workspace
+from infield.heuristics.workspace import Workspace
 from infield.model import Effort, Estimate, Farm, InputError, Result
 from infield.model.estimate import checked_positions
 from infield.model.evaluation import Survey
 from infield.model.feasibility import refuse_misplaced, why_infeasible
 from infield.model.options import check_effort, check_seed
 from infield.model.violations import violations
-from infield.routing.jit import Floats, Ints
 
 _EFFORTS = {"instant": efforts.instant, "quick": efforts.quick, "thorough": efforts.thorough}
 
@@ -96,7 +96,9 @@ class Estimator:
             reasons = [] if result.valid else why_infeasible(self._survey, workspace.search.xy)
         return self._survey.infeasible(reasons, "heuristic") if reasons else result
 
-    def _estimate(self, turbines: Floats, substations: Floats, start: Ints | None) -> Estimate:
+    def _estimate(
+        self, turbines: NDArray[np.float64], substations: NDArray[np.float64], start: Ends | None
+    ) -> Estimate:
         with self._workspace() as workspace:
             best = self._search(workspace, turbines, substations, start)
             gradient = workspace.layout.gradient.copy()
@@ -105,7 +107,9 @@ class Estimator:
             best.cost, not broken, gradient[: self._turbines], gradient[self._turbines :], best.ends, broken
         )
 
-    def _search(self, workspace: Workspace, turbines: Floats, substations: Floats, start: Ints | None) -> Candidate:
+    def _search(
+        self, workspace: Workspace, turbines: NDArray[np.float64], substations: NDArray[np.float64], start: Ends | None
+    ) -> Candidate:
         """Leaves the layout that it returns in `workspace.layout`."""
         workspace.place(turbines, substations, self.seed)
         best, intact = efforts.follow(workspace, start) if start is not None else (None, False)
@@ -126,7 +130,9 @@ class Estimator:
         yield workspace
         self._idle.append(workspace)
 
-    def _positions(self, turbines_xy: ArrayLike | None, substations_xy: ArrayLike | None) -> tuple[Floats, Floats]:
+    def _positions(
+        self, turbines_xy: ArrayLike | None, substations_xy: ArrayLike | None
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         turbines, substations = self._survey.xy[: self._turbines], self._survey.xy[self._turbines :]
         if turbines_xy is not None:
             turbines = checked_positions("turbines_xy", turbines_xy, self.farm.turbines)
@@ -134,7 +140,7 @@ class Estimator:
             substations = checked_positions("substations_xy", substations_xy, self.farm.substations)
         return turbines, substations
 
-    def _batch_substations(self, positions: ArrayLike | None, count: int) -> Floats:
+    def _batch_substations(self, positions: ArrayLike | None, count: int) -> NDArray[np.float64]:
         if positions is None or np.ndim(positions) != 3:
             return np.broadcast_to(self._positions(None, positions)[1], (count, len(self.farm.substations), 2))
         substations = checked_positions("substations_xy", positions, self.farm.substations, batch=True)
@@ -142,7 +148,7 @@ class Estimator:
             raise InputError("substations_xy", f"has {len(substations)} entries for {count} placements")
         return substations
 
-    def _start(self, start: Estimate | ArrayLike | None) -> Ints | None:
+    def _start(self, start: Estimate | ArrayLike | None) -> Ends | None:
         """The start's links, unless they are no layout of this farm, as after a turbine was added."""
         if start is None:
             return None

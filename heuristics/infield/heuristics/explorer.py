@@ -2,57 +2,60 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from infield.heuristics.annealing import anneal
-from infield.heuristics.efforts import anneal_from, polish
+from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.pool import Feeders, Pool
-from infield.heuristics.sweep import sweep
-from infield.heuristics.workspace import Candidate, Workspace
-from infield.routing.jit import Ints
+from infield.heuristics.workspace import Workspace
 
-_RUN_TRIALS = 250  # for each turbine
-P: list[Any] = [250, 0.5, 0.1, 0.3, 2, 600, 30]
+_RUN_TRIALS = 800  # for each turbine
+_MOST_RUN_TRIALS = 200_000
+_STAGES = 2
 
 
 class Explorer:
     def __init__(self, workspace: Workspace, best: Candidate, feeders: Feeders) -> None:
-        self.workspace, self.best = workspace, best
-        self.pool = Pool(workspace, feeders)
+        self._workspace, self._pool = workspace, Pool(workspace, feeders)
+        self.best = best
         self.random = np.random.default_rng(workspace.search.random)
 
     def explore(self, trials: int) -> None:
-        runs = max(1, trials // (P[0] * self.workspace.turbines * P[4]))
-        for _ in range(P[4]):
-            for _ in range(runs):
-                self.run()
-            self.recombine(columns=P[5], nodes=P[6])
+        spent = 0
+        for stage in range(1, _STAGES + 1):
+            while spent < trials * stage / _STAGES:
+                spent += self.run()
+            self.recombine(columns=600, nodes=30)
 
-    def run(self, start: Ints | None = None) -> None:
-        """Anneal the given layout or a new sweep, or reheat the best layout."""
-        workspace = self.workspace
-        trials, hot = min(P[0] * workspace.turbines, 200_000), self.random.uniform(P[2], P[3])
+    def run(self, start: Ends | None = None) -> int:
+        """Anneal the given layout, a new sweep, or one region of the best layout. Returns the trials made."""
+        workspace, random = self._workspace, self.random
+        region, hot = workspace.turbines, random.uniform(0.08, 0.25)
+        if len(workspace.terms.built) and random.random() < 0.5:
+            hot *= 4
+        workspace.offer_for(self.best)
         if start is not None:
-            workspace.offer_for(self.best)
             workspace.load(start)
-        elif self.random.random() < P[1]:
-            workspace.offer_for(self.best)
-            sweep(workspace.search, int(self.random.geometric(0.6)) - 1, True)
+        # On a large farm a whole new layout is poor somewhere, and seldom adds a good feeder.
+        elif random.random() < 0.85 * min(1, 100 / workspace.turbines) ** 2:
+            workspace.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
         else:
-            workspace.restore(self.best)
-        anneal(workspace.search, trials, hot, 0.01)
+            workspace.load(self.best.ends)
+            region, hot = min(region, int(random.integers(20, 60))), 1.5 * hot
+        trials = min(_RUN_TRIALS * region, 20 * region**2, _MOST_RUN_TRIALS)
+        workspace.anneal(trials, hot=hot, region=region, afresh=True)
         self.consider(workspace.appraise())
+        return trials + 20 * workspace.turbines
 
     def recombine(self, *, columns: int, nodes: int, deadline: Callable[[], float] = lambda: math.inf) -> None:
-        found = self.pool.recombine(self.best, columns=columns, nodes=nodes, deadline=deadline)
+        found = self._pool.recombine(self.best, columns=columns, nodes=nodes, deadline=deadline)
         if found is not None and found.cost < self.best.cost * (1 - 1e-12):
             self.consider(found)
-            self.consider(anneal_from(self.workspace, found, min(_RUN_TRIALS * self.workspace.turbines, 200_000), 0.03))
+            trials = min(_RUN_TRIALS // 4 * self._workspace.turbines, _MOST_RUN_TRIALS)
+            self.consider(self._workspace.anneal_from(found, trials, hot=0.03))
 
     def consider(self, candidate: Candidate) -> None:
         """Take in the layout that the workspace has just appraised."""
-        self.pool.add(candidate)
+        self._pool.add(candidate)
         if candidate.beats(self.best):
-            self.best = polish(self.workspace, candidate)
+            self.best = self._workspace.polish(candidate)

@@ -2,13 +2,13 @@
 
 from infield.heuristics.changes import add_spare, begin, settle
 from infield.heuristics.crossings import lay
-from infield.heuristics.links import forget_links, has_room, link_between, route_link
+from infield.heuristics.links import forget_links, has_room, link_between, outline_link, route_link
 from infield.heuristics.rings import close_rings
 from infield.heuristics.state import Search
 from infield.heuristics.tree import add_load, attach, ends_price, imbalance, link_price
+from infield.model.check import appraise
 from infield.model.layout import Layout, append_link
 from infield.model.terms import Terms, find_built
-from infield.routing.checks import trespass
 from infield.routing.jit import Ints, Records, inlined, lean_kernel
 
 # Penalties, in costs of a typical link, at which no broken rule is worth what it saves.
@@ -35,6 +35,7 @@ def _clear(search: Search) -> None:
     if not has_room(search):
         forget_links(search)
     tally.laid = tally.spares = tally.faults = 0
+    set_penalties(search, STRICT)
     for node in tree.nodes:
         node.parent = node.outlet = node.child = node.sibling = -1
         node.load = node.size = node.degree = 0
@@ -46,6 +47,10 @@ def _add_up(search: Search) -> None:
     feeders = 0
     for turbine in range(tally.turbines):
         add_load(nodes, turbine, nodes[turbine].weight, 1)
+        gate = turbine
+        while nodes[gate].parent < tally.turbines:
+            gate = nodes[gate].parent
+        nodes[turbine].gate = gate
         nodes[turbine].degree += 1
         nodes[nodes[turbine].parent].degree += 1
         feeders += nodes[turbine].parent >= tally.turbines
@@ -64,28 +69,43 @@ def _add_up(search: Search) -> None:
 
 
 @lean_kernel
-def load_layout(search: Search, ends: Ints, sketch: bool) -> None:
-    """Make `ends`, rows as in `Estimate.links`, the search's layout. Spare cables that it needs are added.
-
-    A sketch is a star whose feeders will mostly be dropped: they are routed only if a polygon is in their way.
-    """
+def sketch_layout(search: Search, ends: Ints, star: bool) -> None:
+    """Load a layout roughly, on straight lines except round polygons. Only a `star` is laid."""
     tree, tally = search.tree, search.tree.tally[0]
     _clear(search)
-    set_penalties(search, STRICT)
-    star = sketch and tally.plain  # Straight feeders to the nearest substation cross nothing.
     for turbine in range(tally.turbines):
         number = link_between(search, turbine, ends[turbine, 1])
-        link = tree.links[number]
-        if not link.routed:
-            line = search.points[-2:]
-            for axis in range(2):
-                line[0, axis], line[1, axis] = search.xy[link.a, axis], search.xy[link.b, axis]
-            if not sketch or link.built >= 0 or trespass(search.site, line):
-                route_link(search, link)
+        outline_link(search, tree.links[number])
         attach(tree, turbine, ends[turbine, 1], number)
-        star &= link.count <= 2
-        lay(search, number, star)
+        if star:
+            lay(search, number, tally.plain)  # Feeders to the nearest substation all but never cross each other.
     _add_up(search)
+    if star:
+        _add_spares(search, ends)
+
+
+@lean_kernel
+def load_layout(search: Search, ends: Ints) -> None:
+    """Make `ends`, rows as in `Estimate.links`, the search's layout. Spare cables that it needs are added."""
+    tree, tally = search.tree, search.tree.tally[0]
+    _clear(search)
+    for turbine in range(tally.turbines):
+        number = link_between(search, turbine, ends[turbine, 1])
+        if not tree.links[number].routed:
+            route_link(search, tree.links[number])
+        attach(tree, turbine, ends[turbine, 1], number)
+        lay(search, number, False)
+    _add_up(search)
+    _add_spares(search, ends)
+    if tally.ring:
+        begin(tally)
+        close_rings(search)
+        settle(search, 1e300)
+
+
+@inlined
+def _add_spares(search: Search, ends: Ints) -> None:
+    tree, tally = search.tree, search.tree.tally[0]
     begin(tally)
     for row in range(tally.turbines, len(ends)):
         if ends[row, 0] < 0:
@@ -96,10 +116,6 @@ def load_layout(search: Search, ends: Ints, sketch: bool) -> None:
         if not kept.removable:
             add_spare(search, kept.a, kept.b)
     settle(search, 1e300)
-    if tally.ring:
-        begin(tally)
-        close_rings(search)
-        settle(search, 1e300)
 
 
 @lean_kernel
@@ -122,18 +138,16 @@ def score(tally: Records) -> float:
 
 
 @inlined
-def keep_if_best(search: Search) -> bool:
+def keep_if_best(search: Search) -> None:
     tally = search.tree.tally[0]
-    if score(tally) >= tally.best - 1e-9 * tally.scale:
-        return False
-    tally.best = score(tally)
-    store_layout(search, search.best)
-    return True
+    if score(tally) < tally.best - 1e-9 * tally.scale:
+        tally.best = score(tally)
+        store_layout(search, search.best)
 
 
 @lean_kernel
-def hand_over(search: Search, terms: Terms, layout: Layout) -> None:
-    """Copy the search's links and routes to a layout, for the check."""
+def submit(search: Search, terms: Terms, layout: Layout) -> tuple[float, int, int]:
+    """Put the search's layout through the check, and store it in `draft`. Returns its cost, faults and links."""
     tree, tally, summary = search.tree, search.tree.tally[0], layout.summary[0]
     summary.links = summary.points = 0
     for row in range(tally.turbines + tally.spares):
@@ -147,6 +161,8 @@ def hand_over(search: Search, terms: Terms, layout: Layout) -> None:
             layout.points[link.first + i, 1] = search.points[source.first + i, 1]
             layout.anchors[link.first + i] = search.anchors[source.first + i]
         summary.points += source.count
+    cost, faults = appraise(terms, search.site, layout)
+    return cost, faults, store_layout(search, search.draft)
 
 
 @lean_kernel

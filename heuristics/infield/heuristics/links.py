@@ -2,9 +2,11 @@
 
 from infield.heuristics.state import Search
 from infield.heuristics.tools import distance
+from infield.model.layout import route_of, straight_route
 from infield.model.terms import find_built
+from infield.routing.checks import trespass
 from infield.routing.jit import Records, inlined, lean_kernel
-from infield.routing.router import MOST_POINTS, find_route
+from infield.routing.router import MOST_POINTS, find_route, route_length
 
 
 @inlined
@@ -46,19 +48,26 @@ def link_between(search: Search, one: int, other: int) -> int:
 @inlined
 def has_room(search: Search) -> bool:
     """Whether one more move, or one more layout, is sure to find room for its links."""
-    return search.tree.tally[0].links + 2 * len(search.laid) < len(search.tree.links)
+    tally = search.tree.tally[0]
+    return tally.links + 2 * len(search.laid) < len(search.tree.links) and 2 * tally.points < len(search.points)
 
 
 @inlined
 def sketch_link(search: Search, link: Records) -> None:
     """Let the straight line stand in for the route."""
     tally = search.tree.tally[0]
-    link.first, link.count = tally.points, 2
-    for i, station in enumerate((link.a, link.b)):
-        search.points[link.first + i, 0] = search.xy[station, 0]
-        search.points[link.first + i, 1] = search.xy[station, 1]
-        search.anchors[link.first + i] = station
+    link.first = tally.points
+    link.count = straight_route(search.xy, link.a, link.b, search.points[link.first :], search.anchors[link.first :])
     tally.points += 2
+
+
+@inlined
+def outline_link(search: Search, link: Records) -> None:
+    """Sketch a link that has no route yet, or route it if a polygon is in its way."""
+    if link.count == 0:
+        sketch_link(search, link)
+        if trespass(search.site, route_of(search.points, link)):
+            route_link(search, link)
 
 
 @lean_kernel
@@ -68,6 +77,7 @@ def route_link(search: Search, link: Records) -> None:
     link.routed = True
     if tally.points + MOST_POINTS + 4 * len(search.tree.links) > len(search.points):
         sketch_link(search, link)  # Out of room: the check finds out whether the straight line will do.
+        link.length = route_length(search.site, route_of(search.points, link))
         return
     points = search.points[tally.points : tally.points + MOST_POINTS]
     anchors = search.anchors[tally.points : tally.points + MOST_POINTS]

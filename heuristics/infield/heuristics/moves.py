@@ -1,19 +1,16 @@
 """The moves of the local search. Each is tried against a threshold, and made if it adds less than that."""
 
-import math
-
 from infield.heuristics.changes import begin, in_use, must_stay, rehang, settle, toggle_spare, undo
 from infield.heuristics.links import link_between
-from infield.heuristics.placement import turbine_neighbours
 from infield.heuristics.rings import close_rings, drop_spare_at
 from infield.heuristics.state import MOST_PLANNED, Search
 from infield.heuristics.tools import below, distance
-from infield.heuristics.tree import gate_of, next_in_subtree, penalised, price_move
+from infield.heuristics.tree import penalised, price_move
 from infield.routing.jit import inlined, lean_kernel
 
 
 @lean_kernel
-def _finish(search: Search, possible: bool, threshold: float) -> bool:
+def finish(search: Search, possible: bool, threshold: float) -> bool:
     if not possible:
         undo(search)
         return False
@@ -32,7 +29,7 @@ def try_move(search: Search, turbine: int, parent: int, top: int, threshold: flo
         if penalised(tally, price_move(tree, turbine, parent, top, link)) - relief >= threshold:
             return False
     begin(tally)
-    return _finish(search, rehang(search, turbine, parent, top), threshold)
+    return finish(search, rehang(search, turbine, parent, top), threshold)
 
 
 @inlined
@@ -109,7 +106,7 @@ def try_plan(search: Search, threshold: float) -> bool:
         top = tree.nodes[search.plan[i, 2]]
         metres += distance(search.xy, search.plan[i, 0], search.plan[i, 1]) - top.length
         faults += tree.links[top.outlet].faults
-    hope = search.tune[0] * tally.scale + faults * tally.fault_price
+    hope = 0.04 * tally.scale + faults * tally.fault_price
     hope += min(tally.overload, tree.nodes[0].weight) * tally.overload_price + min(tally.ends, 1) * tally.ends_price
     if tally.planned == 0 or (metres * tree.price[0] >= threshold + hope and tally.plain):
         return False
@@ -117,63 +114,7 @@ def try_plan(search: Search, threshold: float) -> bool:
     possible = True
     for i in range(tally.planned):
         possible = possible and rehang(search, search.plan[i, 0], search.plan[i, 1], search.plan[i, 2])
-    return _finish(search, possible, threshold)
-
-
-@lean_kernel
-def _best_ejection(search: Search, gate: int, newcomer: int) -> tuple[int, int, int]:
-    """The cheapest move that takes enough off an overloaded feeder, other than sending the newcomers back."""
-    tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]
-    excess, count = nodes[gate].load - len(tree.price) + 1, turbine_neighbours(search)
-    best, move = math.inf, (-1, -1, -1)
-    turbine = gate
-    for _ in range(nodes[gate].size - 1):
-        turbine = next_in_subtree(nodes, turbine, gate)
-        top = turbine
-        while nodes[top].load < excess:
-            top = nodes[top].parent
-        if top in (gate, newcomer) or nodes[top].load > excess + search.tune[1] * nodes[top].weight:
-            continue
-        for rank in range(min(count, 8)):
-            parent = search.near[turbine, rank]
-            if (distance(search.xy, turbine, parent) - nodes[top].length) * tree.price[0] > best + search.tune[
-                2
-            ] * tally.overload_price * excess:
-                break
-            if gate_of(nodes, parent) != gate:
-                link = tree.links[link_between(search, turbine, parent)]
-                change = penalised(tally, price_move(tree, turbine, parent, top, link))
-                if change < best:
-                    best, move = change, (turbine, parent, top)
-    return move
-
-
-@lean_kernel
-def try_ejections(search: Search, turbine: int, parent: int, top: int, threshold: float) -> bool:
-    """The plain move into a full feeder, which then sheds as much to a neighbour, and that one to the next."""
-    tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]
-    gate = gate_of(nodes, parent)
-    if gate == gate_of(nodes, turbine) or nodes[gate].load + nodes[top].load < len(tree.price):
-        return False
-    if (distance(search.xy, turbine, parent) - nodes[top].length) * tree.price[0] > threshold + search.tune[
-        3
-    ] * tally.scale:
-        return False
-    begin(tally)
-    possible = rehang(search, turbine, parent, top)
-    for _ in range(int(search.tune[4])):
-        gate = gate_of(nodes, parent)
-        if (
-            not possible
-            or nodes[gate].load < len(tree.price)
-            or tally.cost - tally.cost_before > threshold + search.tune[3] * tally.scale
-        ):
-            break
-        turbine, parent, top = _best_ejection(search, gate, turbine)
-        possible = turbine >= 0 and rehang(search, turbine, parent, top)
-        if not possible:
-            break
-    return _finish(search, possible, threshold)
+    return finish(search, possible, threshold)
 
 
 @lean_kernel
@@ -195,4 +136,4 @@ def try_spare(search: Search, turbine: int, other: int, threshold: float) -> boo
     possible = not must_stay(tree, link) and (link.spare or not in_use(tree, number))
     if possible:
         toggle_spare(search, number)
-    return _finish(search, possible, threshold)
+    return finish(search, possible, threshold)

@@ -62,8 +62,11 @@ def _find_neighbours(search: Search) -> None:
 
 @lean_kernel
 def set_placement(search: Search) -> None:
-    """Forget all that depended on where the stations stood, once `search.xy` holds where they stand now."""
+    """If the stations in `search.xy` have moved, forget all that depended on where they stood."""
     nodes, tally, xy = search.tree.nodes, search.tree.tally[0], search.xy
+    if tally.placed:
+        return
+    tally.placed = True
     forget_links(search)
     _find_neighbours(search)
     for station in range(len(nodes)):

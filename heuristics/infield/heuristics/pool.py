@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.partition import Partition
-from infield.heuristics.workspace import Candidate, Workspace
+from infield.heuristics.workspace import Workspace
 from infield.model import check
-from infield.routing.jit import Ints
 
 _CROSSING_ROUNDS = 4
 _SURVIVORS = 15_000
@@ -21,7 +21,7 @@ class _Feeder:
 
     cost: float
     turbines: NDArray[np.intp]
-    ends: Ints  # the turbines' outlets in the same order, then the spare cables
+    ends: Ends  # the turbines' outlets in the same order, then the spare cables
 
 
 # By their turbines. Pools on several threads may share one.
@@ -42,7 +42,7 @@ class Pool:
                 if key not in self._feeders or feeder.cost < self._feeders[key].cost:
                     self._feeders[key] = feeder
 
-    def _split(self, ends: Ints) -> list[_Feeder]:
+    def _split(self, ends: Ends) -> list[_Feeder]:
         terms, layout, turbines = self._terms, self._workspace.layout, self._terms.turbines
         group = np.where(ends[:turbines, 1] < turbines, ends[:turbines, 1], np.arange(turbines))
         while (group[group] != group).any():
@@ -116,7 +116,7 @@ def _uses(feeder: _Feeder, links: tuple[frozenset[int], ...]) -> bool:
     return any(frozenset(row) in links for row in feeder.ends.tolist())
 
 
-def _join(feeders: list[_Feeder], turbines: int) -> Ints:
+def _join(feeders: list[_Feeder], turbines: int) -> Ends:
     outlets = np.empty((turbines, 2), np.int32)
     for feeder in feeders:
         outlets[feeder.turbines] = feeder.ends[: len(feeder.turbines)]

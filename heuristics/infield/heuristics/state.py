@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from infield.heuristics.loads import Loads
-from infield.model.chords import new_chords
+from infield.model.chords import Chords, new_chords
+from infield.model.layout import ROUTE_POINTS
 from infield.model.terms import Terms
-from infield.routing.jit import Flags, Floats, Ints, Records
+from infield.routing.jit import Floats, Ints, Records
 from infield.routing.router import MOST_POINTS
 from infield.routing.site import Site
 
-NEIGHBOURS = 14
+NEIGHBOURS = 10
 MOST_PLANNED = 12
 
 
@@ -21,10 +22,10 @@ def _record(whole: str, real: str = "", flags: str = "", whole_kind: str = "i4")
 
 
 # A station in the tree. `outlet` is its outgoing link, whose `length` and `built` are copied here for speed. `load`
-# counts steps of power and `size` turbines. `child` and `sibling` list the children of a turbine. A station is
-# `sound` if it stands where a legal route can start.
+# counts steps of power and `size` turbines. `child` and `sibling` list the children of a turbine. `gate` is the
+# turbine at which its feeder starts. A station is `sound` if it stands where a legal route can start.
 NODE = _record(
-    "parent load size built degree least most kind outlet child sibling weight max_load",
+    "parent load size gate built degree least most kind outlet child sibling weight max_load",
     "length end_of_string",
     "sound",
 )
@@ -37,10 +38,10 @@ KEPT = _record("a b capacity", "ohmic dielectric saving", "removable")
 STEP = _record("turbine top parent added dropped")
 # The totals of the tree, their penalties, and the counts of what fills the arrays.
 TALLY = _record(
-    "turbines links points laid spares steps planned faults feeder_size balance_weight",
+    "turbines focused links points laid spares steps planned faults feeder_size balance_weight",
     "cost overload ends cost_before overload_before ends_before "
     "overload_price ends_price fault_price best scale max_link_m",
-    "ring plain power_limits on_best",
+    "ring plain power_limits placed",
     whole_kind="i8",
 )
 
@@ -64,18 +65,17 @@ class Search(NamedTuple):
     table: Ints  # open addressing from a pair of stations to its link
     points: Floats
     anchors: Ints
-    chords: Floats
+    chords: Chords
     laid: Ints  # the link in each slot of `chords`
-    suspect: Flags
     spares: Ints
     steps: Records
     plan: Ints  # rows of (turbine, new parent, top)
     best: Ints  # the ends of the best layout so far, as in `Estimate.links`, then a row of -1
+    focus: Ints  # the turbines that annealing works on
     draft: Ints  # scratch, of the same form
     order: Ints  # scratch
     keys: Floats  # scratch
     random: np.ndarray[tuple[int], np.dtype[np.uint64]]
-    tune: Floats
 
 
 def new_search(terms: Terms, site: Site, loads: Loads) -> Search:
@@ -83,7 +83,7 @@ def new_search(terms: Terms, site: Site, loads: Loads) -> Search:
     most_laid = 3 * turbines + len(terms.built)
     # The first bound is every pair; the second is many times what a search comes to look at.
     links = min(stations * stations // 2, 80 * stations + 20_000) + 3 * (most_laid + MOST_PLANNED)
-    points = 16 * links + 4 * MOST_POINTS
+    points = min((links + 3) * (MOST_POINTS + 4), ROUTE_POINTS) + 4 * links
     tree = Tree(
         nodes=_nodes(terms, loads),
         links=np.zeros(links, CANDIDATE),
@@ -102,20 +102,16 @@ def new_search(terms: Terms, site: Site, loads: Loads) -> Search:
         anchors=np.empty(points, np.int32),
         chords=new_chords(most_laid + MOST_PLANNED),
         laid=np.zeros(most_laid + MOST_PLANNED, np.int32),
-        suspect=np.zeros(most_laid + MOST_PLANNED, np.bool_),
         spares=np.zeros(most_laid + MOST_PLANNED, np.int32),
         steps=np.zeros(most_laid + 8 * MOST_PLANNED, STEP),
         plan=np.zeros((MOST_PLANNED, 3), np.int32),
         best=np.full((most_laid + 1, 2), -1, np.int32),
+        focus=np.zeros(turbines, np.int32),
         draft=np.full((most_laid + 1, 2), -1, np.int32),
         order=np.zeros((4, 2 * stations), np.int32),
         keys=np.zeros((2, stations + NEIGHBOURS)),
         random=np.zeros(1, np.uint64),
-        tune=TUNE,
     )
-
-
-TUNE = np.array([0.2, 1, 1, 0.7, 2, 0.12, 0.6, 1.25, 0.1, 0.25, 0.45, 0.55, 1.15, 0.93, 0.5, 0.05, 0, 0, 0, 0])
 
 
 def _nodes(terms: Terms, loads: Loads) -> Records:

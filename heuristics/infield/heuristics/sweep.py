@@ -5,7 +5,6 @@ Sectors do not overlap, so the layout keeps capacities and feeder limits without
 
 import math
 
-from infield.heuristics.layouts import load_layout
 from infield.heuristics.state import Search
 from infield.heuristics.tools import below, distance, sort_by, uniform
 from infield.routing.jit import Ints, inlined, lean_kernel
@@ -117,8 +116,8 @@ def _cut_sectors(search: Search, substation: int, members: Ints, extra: int, shu
 
 
 @lean_kernel
-def sweep(search: Search, extra: int, shuffle: bool) -> None:
-    """Lay `extra` feeders more than each substation needs, within its limit. `shuffle` varies the cuts."""
+def draft_sweep(search: Search, extra: int, shuffle: bool) -> None:
+    """Draft `extra` feeders more than each substation needs, within its limit. `shuffle` varies the cuts."""
     turbines, homes, members = search.tree.tally[0].turbines, search.order[0], search.order[1]
     _share_out(search, homes)
     for substation in range(turbines, len(search.xy)):
@@ -130,4 +129,3 @@ def sweep(search: Search, extra: int, shuffle: bool) -> None:
             _order_by_bearing(search, substation, members[:count], shuffle)
             _cut_sectors(search, substation, members[:count], extra, shuffle)
     search.draft[turbines, 0] = -1
-    load_layout(search, search.draft, False)

@@ -47,18 +47,10 @@ def imbalance(tally: Records, size: int) -> int:
     return tally.balance_weight * max(0, tally.feeder_size - size, size - tally.feeder_size - 1) if size else 0
 
 
-@inlined
-def gate_of(nodes: Records, turbine: int) -> int:
-    """The turbine at which this one's feeder starts."""
-    while nodes[nodes[turbine].parent].kind == 0:
-        turbine = nodes[turbine].parent
-    return turbine
-
-
 @lean_kernel
 def _feeder_strain(nodes: Records, tally: Records, parent: int, top: int) -> int:
     """The change in what is over a substation's power limit, and in the feeders' imbalance."""
-    old_gate, new_gate = gate_of(nodes, top), gate_of(nodes, parent) if nodes[parent].kind == 0 else -1
+    old_gate, new_gate = nodes[top].gate, nodes[parent].gate if nodes[parent].kind == 0 else -1
     if old_gate == new_gate:
         return 0
     size, load = nodes[top].size, nodes[top].load
@@ -160,6 +152,7 @@ def move_subtree(tree: Tree, turbine: int, parent: int, top: int, outlet: int) -
     for gainer, loser in ((turbine, top), (parent, wide(nodes[top].parent))):
         nodes[gainer].degree += 1
         nodes[loser].degree -= 1
+    root, gate = turbine, nodes[parent].gate if nodes[parent].kind == 0 else turbine
     left_load, left_size = 0, 0
     while parent != top:
         node = nodes[turbine]
@@ -168,6 +161,10 @@ def move_subtree(tree: Tree, turbine: int, parent: int, top: int, outlet: int) -
         attach(tree, turbine, parent, outlet)
         node.load, node.size = load - left_load, size - left_size
         turbine, parent, outlet, left_load, left_size = above, turbine, old_outlet, old_load, old_size
+    member = root if nodes[root].gate != gate else -1
+    while member >= 0:
+        nodes[member].gate = gate
+        member = next_in_subtree(nodes, member, root)
 
 
 @inlined

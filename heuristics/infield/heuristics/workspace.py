@@ -1,33 +1,20 @@
 """One thread's search on one farm."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
-from infield.heuristics.layouts import hand_over, load_layout, store_layout
+from infield.heuristics.annealing import anneal
+from infield.heuristics.candidate import Candidate, Ends
+from infield.heuristics.construction import construct
+from infield.heuristics.descent import descend
+from infield.heuristics.layouts import load_layout, submit
 from infield.heuristics.loads import Loads, price_by_load
 from infield.heuristics.placement import set_placement
 from infield.heuristics.state import new_search
-from infield.model.check import appraise
+from infield.heuristics.sweep import draft_sweep
 from infield.model.evaluation import Survey
 from infield.model.feasibility import lack_of_capacity
 from infield.model.layout import new_layout
-from infield.routing.jit import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A layout that the check has priced. `ends` has the rows of `Estimate.links`."""
-
-    faults: int
-    cost: float
-    ends: Ints
-    tiers: NDArray[np.int64]  # the offer under which its cables were chosen
-
-    def beats(self, other: "Candidate | None") -> bool:
-        return other is None or (self.faults, self.cost) < (other.faults, other.cost * (1 - 1e-12))
 
 
 class Workspace:
@@ -40,15 +27,16 @@ class Workspace:
         self._use_prices(self._best_prices)
         self._shown: Candidate | None = None
         self._tally = self.search.tree.tally[0]
+        self._tiers = self.layout.purchases["tier"]
         self.repairable = not any(lack_of_capacity(survey, survey.xy))
 
-    def place(self, turbines_xy: Floats, substations_xy: Floats, seed: int) -> None:
+    def place(self, turbines_xy: NDArray[np.float64], substations_xy: NDArray[np.float64], seed: int) -> None:
         if self.terms.coupled:
             self.offer(None)
         self.search.xy[: self.turbines] = turbines_xy
         self.search.xy[self.turbines :] = substations_xy
         self.search.random[0] = seed
-        set_placement(self.search)
+        self._tally["placed"] = False
 
     def offer(self, tiers: NDArray[np.int64] | None) -> None:
         """Search with the prices of one offer, or with every type at its best. Load a layout afterwards."""
@@ -63,35 +51,60 @@ class Workspace:
         self.offer_for(candidate)
         self.load(candidate.ends)
 
-    def forget_best(self) -> None:
-        self._tally["best"] = math.inf
-
-    def return_to_best(self) -> None:
-        """Load the best layout that local search has ended on since `forget_best`."""
-        if not self._tally["on_best"]:
-            self.load(self.search.best)
-
     def show(self, candidate: Candidate) -> None:
         """See to it that `layout` holds this candidate."""
         if candidate is not self._shown:
             self.load(candidate.ends)
             self.appraise()
 
-    def _use_prices(self, prices: Floats) -> None:
+    def _use_prices(self, prices: NDArray[np.float64]) -> None:
         self.search = self.search._replace(tree=self.search.tree._replace(price=prices))
 
-    def load(self, ends: Ints) -> None:
-        load_layout(self.search, ends, False)
+    def load(self, ends: Ends) -> None:
+        set_placement(self.search)
+        load_layout(self.search, ends)
 
     @property
     def seems_valid(self) -> bool:
         tally = self._tally
         return not (tally["overload"] or tally["ends"] or tally["faults"])
 
+    def construct(self) -> Candidate:
+        return self._show(*construct(self.search, self.terms, self.layout))
+
+    def sweep(self, extra_feeders: int, thrift: float | None = None) -> None:
+        """Load a random sweep. With `thrift`, from 0 to 1, its feeders stay below one of the steps in price."""
+        prices = self.search.tree.price
+        smallest = max(len(prices) // 2, int(self.loads.weights.max()))
+        if thrift is not None and smallest < len(prices) - 1:
+            rise = np.cumsum(np.diff(prices[smallest:]) ** 2)
+            self._use_prices(prices[: smallest + 1 + int(np.searchsorted(rise, thrift * rise[-1]))])
+        draft_sweep(self.search, extra_feeders, True)
+        self._use_prices(prices)
+        self.load(self.search.draft)
+
+    def descend(self, *, thorough: bool = True) -> None:
+        descend(self.search, thorough)
+
+    def anneal(self, trials: int, *, hot: float, region: int = 0, afresh: bool = False) -> None:
+        anneal(self.search, trials, hot, region or self.turbines, afresh)
+
+    def anneal_from(self, start: Candidate, trials: int, *, hot: float) -> Candidate:
+        self.restore(start)
+        self.anneal(trials, hot=hot)
+        self.descend()
+        return self.appraise()
+
+    def polish(self, candidate: Candidate) -> Candidate:
+        """Local search at the prices of the cables that the layout would buy."""
+        self.restore(candidate)
+        self.descend()
+        return candidate.or_better(self.appraise())
+
     def appraise(self) -> Candidate:
         """Put the search's layout through the check, leaving it in `layout`."""
-        hand_over(self.search, self.terms, self.layout)
-        cost, faults = appraise(self.terms, self.survey.site, self.layout)
-        ends = self.search.draft[: store_layout(self.search, self.search.draft)].copy()
-        self._shown = Candidate(faults, cost, ends, self.layout.purchases["tier"].copy())
+        return self._show(*submit(self.search, self.terms, self.layout))
+
+    def _show(self, cost: float, faults: int, links: int) -> Candidate:
+        self._shown = Candidate(faults, cost, self.search.draft[:links].copy(), self._tiers.copy())
         return self._shown

@@ -1,7 +1,7 @@
 """The validity check. Every layout passes through `appraise` before it is called valid."""
 
 from infield.model.cabling import choose_cables
-from infield.model.chords import flag_suspects, set_chord
+from infield.model.chords import find_suspects, set_chord
 from infield.model.layout import MOST_FAULTS, Layout, add_flows, route_of
 from infield.model.pricing import find_gradient, price_layout
 from infield.model.terms import Terms
@@ -103,10 +103,10 @@ def _check_routes(site: Site, layout: Layout) -> None:
         if place:
             _fault(layout, TRESPASSING, i, place)
         set_chord(layout.chords, i, route)
-        if layout.summary[0].faults < MOST_FAULTS and flag_suspects(layout.chords, i, i, layout.suspect):
-            for j in range(i):
-                if layout.suspect[j] and routes_cross(route_of(layout.points, layout.links[j]), route):
-                    _fault(layout, CROSSING, j, i)
+        suspects = find_suspects(layout.chords, i, i) if layout.summary[0].faults < MOST_FAULTS else 0
+        for j in layout.chords.suspects[:suspects]:
+            if routes_cross(route_of(layout.points, layout.links[j]), route):
+                _fault(layout, CROSSING, j, i)
 
 
 @lean_kernel

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.model.chords import new_chords
+from infield.model.chords import Chords, new_chords
 from infield.model.terms import Terms, find_built
-from infield.routing.jit import Flags, Floats, Ints, Records, inlined, lean_kernel, pasted
+from infield.routing.jit import Floats, Ints, Records, inlined, lean_kernel, pasted
 from infield.routing.router import MOST_POINTS, find_route, route_length
 from infield.routing.site import Site
 
 MOST_FAULTS = 100
+# Room for the bends of a whole layout. Pages that are never touched cost no memory.
+ROUTE_POINTS = 2_000_000
 
 LINK = np.dtype(
     [
@@ -48,8 +50,7 @@ class Layout(NamedTuple):
     anchors: Ints
     junctions: Records
     purchases: Records
-    chords: Floats
-    suspect: Flags
+    chords: Chords
     faults: Ints  # rows of (kind, subject, detail)
     gradient: Floats
     summary: Records
@@ -58,7 +59,7 @@ class Layout(NamedTuple):
 def new_layout(terms: Terms, xy: Floats, links: int = 0, points: int = 0) -> Layout:
     """An empty layout, with room for any that a search finds, or for the given number of links and points."""
     links = max(links, 3 * terms.turbines + len(terms.built))
-    points += (links + 1) * MOST_POINTS  # Pages that are never touched cost no memory.
+    points += min((links + 1) * MOST_POINTS, ROUTE_POINTS + 2 * links)
     return Layout(
         xy=xy,
         links=np.zeros(links, LINK),
@@ -67,7 +68,6 @@ def new_layout(terms: Terms, xy: Floats, links: int = 0, points: int = 0) -> Lay
         junctions=np.zeros(len(xy), JUNCTION),
         purchases=np.zeros(len(terms.cables), PURCHASE),
         chords=new_chords(links),
-        suspect=np.zeros(links, np.bool_),
         faults=np.zeros((MOST_FAULTS, 3), np.int32),
         gradient=np.zeros_like(xy),
         summary=np.zeros(1, SUMMARY),
@@ -77,6 +77,13 @@ def new_layout(terms: Terms, xy: Floats, links: int = 0, points: int = 0) -> Lay
 @pasted
 def route_of(points: Floats, link: Records) -> Floats:
     return points[link.first : link.first + link.count]
+
+
+@inlined
+def straight_route(xy: Floats, a: int, b: int, points: Floats, anchors: Ints) -> int:
+    for i, station in enumerate((a, b)):
+        points[i, 0], points[i, 1], anchors[i] = xy[station, 0], xy[station, 1], station
+    return 2
 
 
 @inlined
@@ -97,8 +104,11 @@ def add_link(
     """Add a link on the given route from tail to head, or on the shortest if `route` is empty."""
     link = append_link(terms, layout, tail, head, spare, cable)
     points, anchors = layout.points[link.first :], layout.anchors[link.first :]
-    if len(route) == 0:
-        a, b = min(tail, head), max(tail, head)
+    a, b = min(tail, head), max(tail, head)
+    if len(route) == 0 and len(points) < MOST_POINTS + 2 * (len(layout.links) - layout.summary[0].links):
+        link.count = straight_route(layout.xy, a, b, points, anchors)  # Out of room; the check judges the line.
+        link.length_m = route_length(site, points[:2])
+    elif len(route) == 0:
         link.count, link.length_m, _ = find_route(site, layout.xy, a, b, points[:MOST_POINTS], anchors[:MOST_POINTS])
     else:
         link.count = len(route)

@@ -1,0 +1,119 @@
+"""Small random farms, with any mix of features."""
+
+import numpy as np
+
+from tests.support import farm_data
+
+
+def random_farm(seed, features=(), turbines=5):
+    random = np.random.default_rng(seed)
+    places = random.uniform(0, 3000, (turbines + 2, 2)).round(1)
+    substations = places[turbines : turbines + 1 + bool({"substations", "max_mw"} & set(features))]
+    data = farm_data(places[:turbines], substations, turbine_mw=8, voltage_kv=33, installation_per_m=100, rules={})
+    data["cables"] = [
+        {"name": name, "price_per_m": price, "ampacity_a": amps, "resistance_ohm_per_km": ohms}
+        | {"capacitance_uf_per_km": 0.2, "tan_delta": 0.004}
+        for name, price, amps, ohms in (
+            ("small", int(random.integers(80, 120)), 180, 0.5),
+            ("medium", int(random.integers(130, 200)), 330, 0.2),
+            ("large", int(random.integers(210, 300)), int(random.choice([480, 640])), 0.08),
+        )
+    ]
+    for feature in features:
+        FEATURES[feature](data, random)
+    return data
+
+
+def _losses(data, random):
+    data["losses"] = {"price_per_kwh": 0.1, "years": 20, "capacity_factor": 0.45}
+
+
+def _series(data, random):
+    data["losses"] = {"price_per_kwh": 0.1, "years": 25, "output_series": random.random(6).round(2).tolist()}
+
+
+def _discounted(data, random):
+    data["losses"] = {"price_per_kwh": 0.2, "years": 25, "capacity_factor": 0.5, "discount_rate": 0.08}
+
+
+def _connections(data, random):
+    data.setdefault("connections", {}).update(per_cable_end=30_000, end_of_string=int(random.integers(1, 4)) * 100_000)
+
+
+def _by_count(data, random):
+    for key, size in (("turbine_by_count", 3), ("substation_by_count", 4)):
+        data.setdefault("connections", {})[key] = (random.integers(0, 30, size).cumsum() * 10_000).tolist()
+
+
+def _max_feeders(data, random):
+    for substation in data["substations"]:
+        substation["max_feeders"] = 2
+
+
+def _max_mw(data, random):
+    for substation in data["substations"]:
+        substation["max_mw"] = 8 * (len(data["turbines"]) // 2 + 1) + 2
+
+
+def _unequal(data, random):
+    for turbine in data["turbines"]:
+        turbine["power_mw"] = float(random.choice([3.6, 8, 12.5]))
+
+
+def _tiers(data, random):
+    for cable in data["cables"][1:]:
+        factor = random.choice([0.3, 0.5, 0.7, 1.4])
+        cable["price_tiers"] = [
+            {"from_m": int(random.integers(1500, 5000)), "price_per_m": cable["price_per_m"] * factor}
+        ]
+
+
+def _existing(data, random):
+    ids = [station["id"] for station in data["turbines"] + data["substations"]]
+    a, b, c = random.permutation(ids[: len(data["turbines"])])[:3].tolist()
+    data["existing"] = [
+        {"from": start, "to": end, "cable": str(random.choice(["small", "medium"]))}
+        | ({"removal_cost": int(random.integers(0, 50_000))} if random.random() < 0.6 else {})
+        for start, end in ((ids[-1], a), (a, b), (b, c))[: random.integers(2, 4)]
+    ]
+
+
+def _obstacle(data, random):
+    stations = np.array([(s["x"], s["y"]) for s in data["turbines"] + data["substations"]])
+    centres = random.uniform(600, 2400, (50, 2))
+    room = np.abs(centres[:, None] - stations).max(axis=2).min(axis=1)
+    (x, y), half = centres[room.argmax()], room.max() * 0.8
+    data["obstacles"] = [[[x - half, y - half], [x + half, y - half], [x + half, y + half], [x - half, y + half]]]
+
+
+def _rule(**rules):
+    return lambda data, random: data["rules"].update(rules)
+
+
+FEATURES = {
+    "losses": _losses,
+    "series": _series,
+    "discounted": _discounted,
+    "connections": _connections,
+    "by_count": _by_count,
+    "substations": lambda data, random: None,
+    "max_feeders": _max_feeders,
+    "max_mw": _max_mw,
+    "unequal": _unequal,
+    "tiers": _tiers,
+    "existing": _existing,
+    "obstacle": _obstacle,
+    "clearance": _rule(clearance_m=150),
+    "one_type": _rule(max_cable_types=1),
+    "two_types": _rule(max_cable_types=2),
+    "two_cables": _rule(max_cables_per_turbine=2),
+    "radial": _rule(topology="radial"),
+    "ring": _rule(topology="ring"),
+    "balanced": _rule(balanced=True),
+    "max_link": _rule(max_link_m=1500),
+}
+
+
+def random_mix(seed):
+    random = np.random.default_rng([seed, 1])
+    return sorted(random.choice(list(FEATURES), random.integers(2, 6), replace=False).tolist())
