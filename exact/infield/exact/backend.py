@@ -4,18 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from infield.exact.links import Indices
+from infield.exact.arrays import Indices
 from infield.exact.program import Program
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """Find the cheapest solution below `cutoff`, or prove that there is none."""
+    """Find the cheapest solution below `cutoff`, or prove that there is none. Each thread of a job solves its own."""
 
     program: Program
     cutoff: float
     tolerance: float  # money that a bound may fall short by
-    threads: int
     seed: int
     on_solution: Callable[[Indices], None]  # given the keys of the chosen columns
     on_bound: Callable[[float], None]

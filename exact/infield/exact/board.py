@@ -6,11 +6,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from infield.model import Milestone, Options, Progress, Result
 from infield.model.evaluation import Survey
 from infield.model.layout import Layout
 from infield.model.result import Phase, StopReason
-from infield.routing.jit import Records
 
 # Below this, a gap is rounding error.
 _LEAST_GAP = 1e-9
@@ -28,7 +30,7 @@ class Stopped(Exception):
 class Incumbent:
     faults: int
     cost: float
-    links: Records
+    links: NDArray[np.void]
     result: Result
 
 

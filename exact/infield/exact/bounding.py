@@ -1,22 +1,24 @@
 """Rounds of pricing and cutting, until the bound stops rising."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from infield.exact.arrays import Indices
 from infield.exact.board import Board
 from infield.exact.capacity_cuts import CapacityCuts
 from infield.exact.cases import Case
 from infield.exact.link_cuts import crossing_cuts, growth_cuts
-from infield.exact.links import Indices
 from infield.exact.pricing import Pricing, price_columns
 from infield.exact.relaxation import Relaxation
 from infield.exact.rows import Row
 
 _FIRST_NEIGHBOURS = 4
 _MOST_FIRST_COLUMNS = 200_000
-P: list[Any] = [100, 25, 4, 0.02, 0.1]
+_NEW_COLUMNS = 4  # for each turbine, in one round
+# Cutting ends once so many rounds have closed less than this share of the gap. A bound can stay level for a dozen
+# rounds, while the solution moves between equally cheap points, and then leap.
+_PATIENT, _HASTY = (15, 0.03), (3, 0.05)
 
 
 def first_columns(case: Case) -> Indices:
@@ -52,7 +54,8 @@ class Bounder:
         self, relaxation: Relaxation, alive: Indices | None, *, patient: bool, on_pricing: Callable[[Pricing], None]
     ) -> Pricing:
         """Returns the pricing of the last solve. Only a `patient` call goes on while cuts gain little."""
-        turbines, values = relaxation.formulation.turbines, []
+        values: list[float] = []
+        window, share = _PATIENT if patient else _HASTY
         while True:
             relaxation.solve()
             pricing = price_columns(relaxation.case, relaxation.rows, relaxation.duals, alive)
@@ -64,14 +67,13 @@ class Bounder:
             gap = target - pricing.bound
             values.append(min(relaxation.value, target))
             priced_out = not len(entering) or relaxation.value - pricing.bound < 0.01 * gap
-            window, share = (4, P[3]) if patient else (1, P[4])
             tailing = len(values) > window and max(values[-window:]) - max(values[:-window]) < share * gap
             # Cuts are no use while the stand-in holds the solution up, nor on a value that is far from a bound.
             cuts = [] if tailing or relaxation.value >= target else self._cuts(relaxation)
             if not cuts and priced_out:
                 return pricing
             if cuts:
-                relaxation.shed(P[1] * turbines)
+                relaxation.shed()
             relaxation.add_rows(cuts)
             relaxation.add_columns(entering)
 
@@ -79,12 +81,12 @@ class Bounder:
         attractive = np.flatnonzero(pricing.reduced < -1e-9 * relaxation.stand_in_cost)
         attractive = attractive[~np.isin(pricing.keys[attractive], relaxation.keys)]
         return pricing.keys[
-            attractive[np.argsort(pricing.reduced[attractive])[: P[2] * relaxation.formulation.turbines]]
+            attractive[np.argsort(pricing.reduced[attractive])[: _NEW_COLUMNS * relaxation.formulation.turbines]]
         ]
 
     def _cuts(self, relaxation: Relaxation) -> list[Row]:
         formulation, (keys, values) = relaxation.formulation, relaxation.support()
-        most = max(P[0], formulation.turbines)
+        most = max(100, formulation.turbines)
         everything = formulation.turbines < 500
         return [
             *self._capacity_cuts.separate(keys, values, most, self._random),

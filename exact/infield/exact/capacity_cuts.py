@@ -1,153 +1,90 @@
-"""Extended capacity cuts (Uchoa et al. 2008).
-
-What leaves a set S of turbines, less what enters it, is the load of S. Multiply that by a fraction r and round:
-Σ ⌈r·h⌉ x over links leaving S − Σ ⌊r·h⌋ x over links entering S ≥ ⌈r·load(S)⌉.
-"""
-
-from fractions import Fraction
-from typing import Any, NamedTuple
+"""Capacity cuts: what leaves a set of turbines, less what enters it, is the set's own load. Rounding that cuts."""
 
 import numpy as np
+from scipy import sparse
 
+from infield.exact.arrays import Flags, Floats, Indices
 from infield.exact.formulation import Formulation
-from infield.exact.links import Indices
+from infield.exact.roundings import Rounding, Roundings
 from infield.exact.rows import Row
-from infield.routing.jit import Flags, Floats, inlined, lean_kernel
+from infield.exact.set_growth import Support, best_roundings, grow_sets
 
-_MOST_FRACTIONS = 130
-_MOST_FLIPS = 150
 _LEAST_VIOLATION = 0.02
-P: list[Any] = [0.25, 2, 0.05]
-
-
-class _Support(NamedTuple):
-    """The relaxation's solution under one fraction, as a graph over turbines."""
-
-    alone: Floats  # the left-hand side for the set of just this turbine
-    starts: Indices
-    neighbours: Indices
-    shared: Floats  # what the left-hand side loses when both ends are in the set
-    weights: Indices
-    numerator: int
-    denominator: int
+# Sets are grown under this many roundings, from this many seeds in all, and kept if they come this close to a cut.
+_ROUNDINGS, _SEEDS, _NEAR_MISS = 40, 4_000, 0.3
 
 
 class CapacityCuts:
     def __init__(self, formulation: Formulation) -> None:
-        self._formulation = formulation
-        loads = formulation.ratings.loads
-        levels = np.unique(formulation.ratings.load[formulation.loaded]).tolist()
-        unit = int(loads.weights.min())
-        # Fractions near 1/h for the largest loads give the classic capacity cuts, so they come first.
-        ranked = sorted((a, -b) for b in levels[-_MOST_FRACTIONS:] for a in range(1, min(b, b // unit + 2, 40)))
-        self._fractions = list(dict.fromkeys(Fraction(a, -b) for a, b in ranked))[:_MOST_FRACTIONS]
+        self._formulation, ratings = formulation, formulation.ratings
+        self._levels, self._level_of = np.unique(ratings.load, return_inverse=True)
+        self._roundings = Roundings(self._levels[self._levels > 0].tolist(), int(ratings.loads.weights.min()))
 
     def separate(self, keys: Indices, values: Floats, most: int, random: np.random.Generator) -> list[Row]:
-        turbines = self._formulation.turbines
-        found: list[tuple[float, int, Fraction, Flags]] = []
-        for fraction, support in self._supports(keys, values):
-            self._formulation.heed()
-            sets, violations = np.zeros((2 * turbines, turbines), np.bool_), np.zeros(2 * turbines)
-            scratch = np.empty(turbines), np.empty(turbines, np.int64), np.empty(turbines, np.int64)
-            _grow_sets(support, random.uniform(0, P[2], turbines), sets, violations, *scratch)
-            seeds = np.flatnonzero(violations > _LEAST_VIOLATION)
-            sizes = sets[seeds].sum(axis=1)
-            merit = violations[seeds] / np.minimum(sizes, turbines + 3 - sizes) ** P[0]
-            best = np.argsort(-merit)[:most]
-            found += [(merit[i], seeds[i], fraction, sets[seeds[i]].copy()) for i in best]
-        found.sort(key=lambda cut: -cut[0])
-        rows: list[Row] = []
-        taken: dict[bytes, list[Fraction]] = {}
-        by_seed = np.zeros(2 * turbines, int)
-        for _, seed, fraction, members in found:
-            fractions = taken.setdefault(members.tobytes(), [])
-            if len(fractions) < P[1] and fraction not in fractions and by_seed[seed] < 3:
-                fractions.append(fraction)
-                by_seed[seed] += 1
-                rows.append(self._row(np.flatnonzero(members), fraction))
-                if len(rows) == most:
-                    break
-        return rows
+        """Find sets under a sample of roundings, then give each set the rounding that suits it best."""
+        formulation = self._formulation
+        sets = self._promising_sets(keys, values, random)
+        loads, flows = sets @ formulation.weights, self._flows(sets, keys, values)
+        chosen, violations = np.zeros(len(sets), np.int64), np.zeros(len(sets))
+        for load in np.unique(loads).tolist():
+            formulation.heed()
+            same = np.flatnonzero(loads == load)
+            chosen[same], violations[same] = self._best_roundings(load, flows[same])
+        sizes = sets.sum(axis=1)
+        # Small sets give sparse rows, and so do their complements.
+        sizes = np.minimum(sizes, formulation.turbines + 3 - sizes)
+        taken: list[int] = []
+        for i in np.argsort(-violations / sizes**0.25)[: min(10 * most, (violations > 0).sum())].tolist():
+            alike = (sets[taken] ^ sets[i]).sum(axis=1) <= 0.2 * sizes[i]
+            if violations[i] > _LEAST_VIOLATION and alike.sum() < 2 and len(taken) < most:
+                taken.append(i)
+        return [self._row(sets[i], int(loads[i]), chosen[i]) for i in taken]
 
-    def _rounded(self, fraction: Fraction) -> tuple[Indices, Indices]:
-        scaled = self._formulation.ratings.load * fraction.numerator
-        return -(-scaled // fraction.denominator), scaled // fraction.denominator
-
-    def _row(self, members: Indices, fraction: Fraction) -> Row:
-        up, down = self._rounded(fraction)
-        low = -(-int(self._formulation.weights[members].sum()) * fraction.numerator // fraction.denominator)
-        return self._formulation.row(members, leaving=up, entering=-down, low=low)
-
-    def _supports(self, keys: Indices, values: Floats) -> list[tuple[Fraction, _Support]]:
+    def _promising_sets(self, keys: Indices, values: Floats, random: np.random.Generator) -> Flags:
         formulation, turbines = self._formulation, self._formulation.turbines
         tails, heads, ratings = formulation.columns(keys)
         inner = np.flatnonzero((heads < turbines) & (tails < turbines))
         ends = np.concatenate([tails[inner] * turbines + heads[inner], heads[inner] * turbines + tails[inner]])
         arcs, arc_of = np.unique(ends, return_inverse=True)
-        starts = np.searchsorted(arcs, np.arange(turbines + 1) * turbines)
-        supports = []
-        for fraction in self._fractions:
-            up, down = (rounded[ratings] * values for rounded in self._rounded(fraction))
-            alone = np.bincount(tails, up, formulation.stations) - np.bincount(heads, down, formulation.stations)
-            shared = np.bincount(arc_of, np.tile((up - down)[inner], 2), len(arcs)).astype(np.float64)
-            ratio = fraction.as_integer_ratio()
-            supports.append(
-                (
-                    fraction,
-                    _Support(alone.astype(np.float64), starts, arcs % turbines, shared, formulation.weights, *ratio),
-                )
-            )
-        return supports
+        graph = np.searchsorted(arcs, np.arange(turbines + 1) * turbines), arcs % turbines, formulation.weights
+        sample, load = self._roundings.sample(_ROUNDINGS, random), formulation.ratings.load[ratings]
+        seeds_each = min(2 * turbines, max(_SEEDS, 10 * turbines) // max(len(sample.rest), 1))
+        found = [np.ones((1, turbines), np.bool_)]
+        for out, into, *rounding, _ in zip(sample(load) * values, sample(-load) * values, *sample, strict=True):
+            formulation.heed()
+            alone = np.bincount(tails, out, formulation.stations) + np.bincount(heads, into, formulation.stations)
+            shared = np.bincount(arc_of, np.tile((out + into)[inner], 2), len(arcs))
+            support = Support(*graph, alone.astype(np.float64), shared.astype(np.float64), *map(int, rounding))
+            seeds = random.choice(2 * turbines, seeds_each, replace=False)
+            sets, violations = grow_sets(support, seeds, random.uniform(0, 0.05 * support.rest, turbines))
+            found.append(sets[(violations > -_NEAR_MISS) & sets.any(axis=1)])
+        sets = np.concatenate(found)
+        distinct = list({row.tobytes(): i for i, row in enumerate(np.packbits(sets, axis=1))}.values())
+        return np.pad(sets[distinct], ((0, 0), (0, formulation.stations - turbines)))
 
+    def _flows(self, sets: Flags, keys: Indices, values: Floats) -> Floats:
+        """[set, level]: how much leaves each set at each load, and then how much enters."""
+        tails, heads, ratings = self._formulation.columns(keys)
+        by_level = sparse.csr_array(
+            (values, (self._level_of[ratings], np.arange(len(keys)))), (len(self._levels), len(keys))
+        )
+        parts = []
+        for some in np.array_split(sets, 1 + len(sets) * len(keys) // 4_000_000):
+            from_inside, to_inside = some.T[tails], some.T[heads]
+            parts.append(np.vstack([by_level @ (from_inside & ~to_inside), by_level @ (to_inside & ~from_inside)]).T)
+        return np.concatenate(parts)
 
-@inlined
-def _flip(
-    support: _Support, turbine: int, sign: int, change: Floats, state: Indices, frontier: Indices, size: int
-) -> int:
-    """Take a turbine into the set or out of it, and put its neighbours on the frontier. Returns the frontier's size."""
-    for arc in range(support.starts[turbine], support.starts[turbine + 1]):
-        other = support.neighbours[arc]
-        change[other] -= sign * support.shared[arc]
-        if state[other] == 0:
-            state[other], frontier[size] = 1, other
-            size += 1
-    return size
+    def _best_roundings(self, load: int, flows: Floats) -> tuple[Indices, Floats]:
+        rounding = self._roundings.for_load(load)
+        whole = rounding(np.concatenate([self._levels, -self._levels, [load]]))
+        # Violations are measured against the periodic part of the right-hand side.
+        table = np.ascontiguousarray(whole.T / (whole[:, -1] - rounding.slope * load))
+        chosen, violations = np.zeros(len(flows), np.int64), np.zeros(len(flows))
+        best_roundings(np.ascontiguousarray(flows), table, table[-1].copy(), chosen, violations)
+        return chosen, violations
 
-
-@lean_kernel
-def _grow_sets(
-    support: _Support, noise: Floats, sets: Flags, violations: Floats, change: Floats, state: Indices, frontier: Indices
-) -> None:
-    """From each turbine grow a set, and from the whole farm shrink one, always by the turbine that adds least slack.
-
-    `change` is what a turbine adds to the left-hand side by being in the set. `state` is 1 on the frontier, and
-    minus its turn for a turbine that has been flipped.
-    """
-    turbines, ratio = len(change), support.numerator / support.denominator
-    for seed in range(2 * turbines):
-        sign, left, load = 1 if seed < turbines else -1, 0.0, 0
-        for turbine in range(turbines):
-            change[turbine], state[turbine] = support.alone[turbine], 0
-            if sign < 0:
-                for arc in range(support.starts[turbine], support.starts[turbine + 1]):
-                    change[turbine] -= support.shared[arc]
-                left += (support.alone[turbine] + change[turbine]) / 2
-                load += support.weights[turbine]
-        frontier[0], size, flips, best_flips = seed % turbines, 1, 0, 0
-        violations[seed] = -(-load * support.numerator // support.denominator) - left
-        while size and flips < _MOST_FLIPS:
-            least, at = np.inf, 0
-            for i in range(size):
-                slack = sign * (change[frontier[i]] - ratio * support.weights[frontier[i]]) + noise[frontier[i]]
-                if slack < least:
-                    least, at = slack, i
-            turbine, frontier[at] = frontier[at], frontier[size - 1]
-            left, load = left + sign * change[turbine], load + sign * support.weights[turbine]
-            flips += 1
-            state[turbine] = -flips
-            size = _flip(support, turbine, sign, change, state, frontier, size - 1)
-            violation = -(-load * support.numerator // support.denominator) - left
-            if violation > violations[seed] + 1e-6:
-                violations[seed], best_flips = violation, flips
-        for turbine in range(turbines):
-            sets[seed, turbine] = (-best_flips <= state[turbine] < 0) == (sign > 0)
+    def _row(self, members: Flags, load: int, chosen: int) -> Row:
+        rounding: Rounding = self._roundings.for_load(load).pick(np.array([chosen]))
+        loads = self._formulation.ratings.load
+        leaving, entering, low = rounding(loads)[0], rounding(-loads)[0], rounding(np.array([load]))[0, 0]
+        return self._formulation.row(np.flatnonzero(members), leaving=leaving, entering=entering, low=low)

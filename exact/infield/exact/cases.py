@@ -11,13 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
+from infield.exact.arrays import Flags, Floats, Indices
 from infield.exact.formulation import Formulation
-from infield.exact.links import Indices
 from infield.exact.ratings import CHEAPEST, KEPT
 from infield.exact.rows import Row
 from infield.model.feasibility import feeder_turbines
 from infield.model.terms import TIER_SLACK_M, loss_table
-from infield.routing.jit import Flags, Floats
 
 OPEN, BANNED = -2, -1
 

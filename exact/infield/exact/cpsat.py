@@ -7,20 +7,22 @@ from collections.abc import Callable
 import numpy as np
 from ortools.sat.python import cp_model
 
+from infield.exact.arrays import Indices
 from infield.exact.backend import Outcome, Task
 from infield.exact.program import Program
 
 _POLL_SECONDS = 0.02
 _LARGEST = 2**62
-P = {
+# The cuts are what makes a core easy, so the whole linear program is kept. Presolve finds little that fixing has not.
+_SETTINGS = {
     "linearization_level": 2,
     "add_lp_constraints_lazily": False,
     "cp_model_probing_level": 0,
     "symmetry_level": 0,
     "max_presolve_iterations": 1,
-    "optimize_with_lb_tree_search": True,
+    "catch_sigint_signal": False,
+    "num_workers": 1,
 }
-HINT = [False]
 
 
 class CpSat:
@@ -32,10 +34,9 @@ class CpSat:
         unit = max(task.tolerance / 200, np.abs(program.costs).max(initial=1.0) * 1e-13)
         costs = np.floor(program.costs / unit).astype(np.int64)
         most = min((task.cutoff - program.constant) / unit, np.abs(costs).sum(dtype=float) + 1)
-        model = _model(program, costs, math.floor(most))
+        model = build_model(program, costs, math.floor(most))
         solver = cp_model.CpSolver()
-        settings = {"num_workers": task.threads, "random_seed": task.seed % 2**31, "catch_sigint_signal": False}
-        for name, value in (P | settings).items():
+        for name, value in (_SETTINGS | {"random_seed": task.seed}).items():
             setattr(solver.parameters, name, value)
 
         def money(units: float) -> float:
@@ -76,7 +77,7 @@ class _Solutions(cp_model.CpSolverSolutionCallback):
         self._task.on_solution(keys[np.array(self.response_proto.solution)[: len(keys)] > 0])
 
 
-def _model(program: Program, costs: np.typing.NDArray[np.int64], most: int) -> cp_model.CpModel:
+def build_model(program: Program, costs: Indices, most: int) -> cp_model.CpModel:
     model = cp_model.CpModel()
     proto, matrix = model.proto, program.matrix
     for _ in costs:
@@ -96,7 +97,7 @@ def _model(program: Program, costs: np.typing.NDArray[np.int64], most: int) -> c
     proto.objective.vars.extend(np.flatnonzero(costs).tolist())
     proto.objective.coeffs.extend(costs[costs != 0].tolist())
     proto.objective.domain.extend((min(int(costs[costs < 0].sum()), most), most))
-    if HINT[0]:
+    if len(program.start):
         proto.solution_hint.vars.extend(range(len(costs)))
         proto.solution_hint.values.extend(np.isin(np.arange(len(costs)), program.start).astype(int).tolist())
     return model

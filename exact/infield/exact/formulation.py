@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from infield.exact.links import Indices, Links
+from infield.exact.arrays import Floats, Indices
+from infield.exact.links import Links
 from infield.exact.ratings import KEPT, list_ratings
 from infield.exact.rows import Row, make_row, write_out
 from infield.model.evaluation import Survey
 from infield.model.pricing import connection_cost
-from infield.routing.jit import Floats
 
 
 class Formulation:

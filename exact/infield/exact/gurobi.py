@@ -25,7 +25,9 @@ class Gurobi:
             try:
                 model.optimize(watcher)
             except gurobipy.GurobiError as error:
-                raise SolverError(f"Gurobi refused the model: {error}") from error
+                too_large = error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
+                why = "it is too large for the size-limited licence" if too_large else f"error {error.errno} {error}"
+                raise SolverError(f"Gurobi refused a model: {why}") from error
             if watcher.error:
                 raise watcher.error
             if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF):
@@ -49,15 +51,16 @@ def _fill(model: gurobipy.Model, task: Task) -> list[gurobipy.Var]:
     for sense, side, wanted in (("=", program.low, equal), (">", program.low, ~equal), ("<", program.high, ~equal)):
         rows = np.flatnonzero(wanted & np.isfinite(side))
         model.addMConstr(program.matrix[rows], variables, sense, side[rows])
-    variables.setAttr("Start", np.isin(np.arange(len(program.costs)), program.start).astype(float))
+    if len(program.start):
+        variables.setAttr("Start", np.isin(np.arange(len(program.costs)), program.start).astype(float))
     settings = {
         "LazyConstraints": 1,
         "Cutoff": min(task.cutoff, GRB.INFINITY),
         "MIPGap": 0,
         "MIPGapAbs": task.tolerance,
         "IntegralityFocus": 1,
-        "Threads": task.threads,
-        "Seed": task.seed % 2_000_000_000,
+        "Threads": 1,
+        "Seed": task.seed,
     }
     for name, value in settings.items():
         model.setParam(name, value)

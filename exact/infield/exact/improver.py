@@ -2,31 +2,32 @@
 
 import numpy as np
 
+from infield.exact.arrays import Floats, Indices
 from infield.exact.board import Board
-from infield.exact.pricing import Pricing
 from infield.exact.relaxation import Relaxation
+from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.explorer import Explorer
 from infield.heuristics.pool import Feeders
-from infield.heuristics.workspace import Candidate, Workspace
-from infield.routing.jit import Floats, Ints
+from infield.heuristics.workspace import Workspace
 
 _SLICE_SECONDS = 0.3
-P = [0.4, 0.15]
+# The share of runs that start from the relaxation, and the time for recombining as a share of that for runs.
+_GUIDED, _RECOMBINING = 0.4, 0.15
 
 
 class Guide:
     """The latest relaxation's arcs with their values, from which starts are drawn."""
 
     def __init__(self) -> None:
-        self.arcs: tuple[np.typing.NDArray[np.int64], np.typing.NDArray[np.int64], Floats] | None = None
+        self.arcs: tuple[Indices, Indices, Floats] | None = None
 
-    def update(self, relaxation: Relaxation, pricing: Pricing) -> None:
+    def update(self, relaxation: Relaxation) -> None:
         keys, values = relaxation.support()
         tails, heads, ratings = relaxation.formulation.columns(keys)
         loaded = relaxation.formulation.loaded[ratings]
         self.arcs = tails[loaded], heads[loaded], values[loaded]
 
-    def draw(self, fallback: Ints, turbines: int, random: np.random.Generator) -> Ints:
+    def draw(self, fallback: Ends, turbines: int, random: np.random.Generator) -> Ends:
         """A random forest in which each arc is about as likely as the relaxation has it."""
         assert self.arcs
         tails, heads, values = self.arcs
@@ -56,14 +57,14 @@ class Improver:
         if board.best is not self._known:
             self._known = board.best
             explorer.consider(self._adopt())
-        if self._recombining_seconds < P[1] * (self._running_seconds - _SLICE_SECONDS):
+        if self._recombining_seconds < _RECOMBINING * (self._running_seconds - _SLICE_SECONDS):
             explorer.recombine(columns=1500, nodes=200, deadline=lambda: 0.0 if board.should_stop() else 0.8)
             self._recombining_seconds += board.seconds - began + 0.05
             self._publish()
             return
         while board.seconds < began + _SLICE_SECONDS:
             board.heed()
-            guided = self._guide.arcs and explorer.random.random() < P[0]
+            guided = self._guide.arcs and explorer.random.random() < _GUIDED
             explorer.run(self._guide.draw(explorer.best.ends, workspace.turbines, explorer.random) if guided else None)
             self._publish()
         self._running_seconds += board.seconds - began

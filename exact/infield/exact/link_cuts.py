@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from infield.exact.arrays import Floats, Indices
 from infield.exact.formulation import Formulation
-from infield.exact.links import Indices
 from infield.exact.rows import Row
-from infield.routing.jit import Floats
 
 _LEAST_VIOLATION = 0.02
 

@@ -4,16 +4,17 @@ import threading
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from infield.model.chords import flag_suspects, new_chords, set_chord
+from infield.exact.arrays import Flags, Floats, Indices
+from infield.model.chords import Chords, find_suspects, new_chords, set_chord
 from infield.model.evaluation import Survey
 from infield.routing.checks import routes_cross
-from infield.routing.jit import Flags, Floats, lean_kernel
+from infield.routing.jit import lean_kernel
 from infield.routing.router import MOST_POINTS, find_route
 
-Indices = NDArray[np.int64]
+# Among more stations the router may give up on a link that has a route. Barring that link could make a bound false.
+_MOST_STATIONS_ROUTED = 1_000
 
 
 class Links:
@@ -39,6 +40,8 @@ class Links:
                 self._heed()
                 a, b = divmod(link, self.stations)
                 count, length_m, clear = find_route(survey.site, survey.xy, a, b, self._points, self._anchors)
+                if not clear and self.stations > _MOST_STATIONS_ROUTED:
+                    clear, length_m = True, self.length_m[a, b]
                 usable = clear and length_m <= survey.terms.max_link_m
                 self.length_m[a, b] = self.length_m[b, a] = length_m if usable else np.inf
                 self._routes[link] = self._points[:count].copy()
@@ -54,11 +57,9 @@ class Links:
 
 
 @lean_kernel
-def _find_crossings(points: Floats, starts: Indices, chords: Floats, crossing: Flags) -> None:
+def _find_crossings(points: Floats, starts: Indices, chords: Chords, crossing: Flags) -> None:
     for i in range(len(crossing)):
         route = points[starts[i] : starts[i + 1]]
         set_chord(chords, i, route)
-        flag_suspects(chords, i, i, crossing[i])
-        for j in range(i):
-            if crossing[i, j]:
-                crossing[i, j] = routes_cross(points[starts[j] : starts[j + 1]], route)
+        for j in chords.suspects[: find_suspects(chords, i, i)]:
+            crossing[i, j] = routes_cross(points[starts[j] : starts[j + 1]], route)

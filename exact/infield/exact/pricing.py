@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infield.exact.arrays import Floats, Indices
 from infield.exact.cases import Case
-from infield.exact.links import Indices
 from infield.exact.rows import Row, pack, ranges, weigh
-from infield.routing.jit import Floats
 
 _CHUNK_COLUMNS = 1_000_000
 _MOST_LISTED = 400_000

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from infield.exact.arrays import Floats, Indices
 from infield.exact.cases import Case
-from infield.exact.links import Indices
 from infield.exact.rows import Row, ranges
-from infield.routing.jit import Floats
 
 _STEPS_PER_METRE = 10_000
 
@@ -31,7 +30,7 @@ class Program:
 
 
 def build_program(case: Case, rows: list[Row], keys: Indices, start: Indices) -> Program:
-    """`start` holds the keys of a layout. Those that are not in the core are passed over."""
+    """`start` holds the keys of a layout that lies within the core, or none."""
     formulation = case.formulation
     formulation.links.route(formulation.link_names(keys))
     keys = keys[np.isfinite(case.costs(keys)) & ~case.uncounted(keys)]
@@ -44,6 +43,7 @@ def build_program(case: Case, rows: list[Row], keys: Indices, start: Indices) ->
         format="csr",
     )
     chosen = np.flatnonzero(np.isin(keys, start))
+    counters = len(keys) + formulation.counters_of(start)
     return Program(
         keys=keys,
         costs=np.concatenate([case.costs(keys), formulation.counter_costs, np.zeros(len(links))]),
@@ -52,7 +52,7 @@ def build_program(case: Case, rows: list[Row], keys: Indices, start: Indices) ->
         low=np.append(low, np.zeros(len(links))),
         high=np.append(high, np.zeros(len(links))),
         crossings=np.argwhere(np.triu(formulation.links.crossings(links))) + first_link,
-        start=np.concatenate([chosen, len(keys) + formulation.counters_of(start), link_of[chosen] + first_link]),
+        start=np.concatenate([chosen, counters, link_of[chosen] + first_link]) if len(start) else start,
     )
 
 

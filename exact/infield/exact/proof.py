@@ -6,10 +6,13 @@ import math
 import threading
 from dataclasses import dataclass
 
+from infield.exact.arrays import Indices
 from infield.exact.board import Board
 from infield.exact.cases import Case
-from infield.exact.links import Indices
 from infield.exact.relaxation import Snapshot
+
+# Taken off the bound, so that rounding errors cannot lift it above the optimum.
+_ROUNDING = 1e-11
 
 
 @dataclass(eq=False)
@@ -71,4 +74,5 @@ class Proof:
 
     def _publish(self) -> None:
         lowest_waiting = self._waiting[0][0] if self._waiting else math.inf
-        self._board.raise_bound(min(self._settled, lowest_waiting, *(part.bound for part in self._active)))
+        bound = min(self._settled, lowest_waiting, *(part.bound for part in self._active))
+        self._board.raise_bound(min(bound * (1 - _ROUNDING), bound))

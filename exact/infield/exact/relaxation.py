@@ -7,15 +7,22 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from infield.exact.arrays import Flags, Floats, Indices
 from infield.exact.cases import Case
-from infield.exact.links import Indices
 from infield.exact.rows import Row, ranges
-from infield.routing.jit import Flags, Floats
 
 _BASIC = highspy.HighsBasisStatus.kBasic
 # The linear solver is asked to return this often, so that a stop is heeded.
 _SLICE_SECONDS = 0.4
 _SLACK_ROUNDS = 3
+_KEPT_COLUMNS = 25  # for each turbine
+_SETTINGS: dict[str, bool | int | str] = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 2,  # steepest edge
+    "simplex_scale_strategy": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -41,13 +48,7 @@ class Relaxation:
         self._unit = stand_in_cost / (100 * self.formulation.turbines)
         self._first = 1 + len(self.formulation.counters)
         self._highs = highspy.Highs()
-        for name, value in {
-            "output_flag": False,
-            "threads": 1,
-            "presolve": "off",
-            "simplex_dual_edge_weight_strategy": P[0],
-            "simplex_scale_strategy": P[1],
-        }.items():
+        for name, value in _SETTINGS.items():
             self._highs.setOptionValue(name, value)
         self.rows: list[Row] = []
         self.keys = np.empty(0, np.int64)
@@ -75,9 +76,9 @@ class Relaxation:
         low, high = ranges(rows)
         stand_in = np.where(np.isfinite(low), low, high)[:, None]
         parts = [stand_in, self.formulation.counter_matrix(rows), self.formulation.matrix(rows, self.keys)]
-        # Rows in metres or in fine steps of power would dwarf the others.
+        # HiGHS is quicker on rows scaled here than with its own scaling, which it would work out anew for each solve.
         largest = np.array([max(abs(row.low), 1e3) if row.per_metre else np.abs(row.profiles).max() for row in rows])
-        scales = np.where(largest > 100, 10 / np.maximum(largest, 1), 1.0)
+        scales = 1 / np.maximum(largest, 1)
         matrix = sparse.hstack([sparse.csr_array(part) for part in parts], "csr")
         matrix.data *= np.repeat(scales, np.diff(matrix.indptr))
         self._highs.addRows(
@@ -135,7 +136,7 @@ class Relaxation:
     def support(self) -> tuple[Indices, Floats]:
         return self.keys[self.values > 1e-6], self.values[self.values > 1e-6]
 
-    def shed(self, most_columns: int, patience: int = _SLACK_ROUNDS) -> None:
+    def shed(self, *, patience: int = _SLACK_ROUNDS) -> None:
         """After a solve: drop cuts that have been slack for a while, and the dearest columns. The basis stays valid."""
         basic = self._highs.getBasicVariables()[1]  # type: ignore[attr-defined]
         slack = np.zeros(len(self.rows), bool)
@@ -143,7 +144,7 @@ class Relaxation:
         self._slack_rounds = np.where(slack, self._slack_rounds + 1, 0)
         stale = (self._slack_rounds >= patience) & np.array([row not in self._rules for row in self.rows])
         dear = np.zeros(len(self.keys), bool)
-        dear[np.argsort(self._reduced)[most_columns:]] = True
+        dear[np.argsort(self._reduced)[_KEPT_COLUMNS * self.formulation.turbines :]] = True
         dear[basic[basic >= self._first] - self._first] = False
         dear &= self.values <= 0
         self._highs.deleteRows(int(stale.sum()), np.flatnonzero(stale).astype(np.int32))
@@ -170,6 +171,3 @@ class Relaxation:
             matrix.indices,
             matrix.data,
         )
-
-
-P: list[Any] = [1, 0, 1]

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from infield.exact.links import Indices
-from infield.routing.jit import Flags, Floats, inlined, lean_kernel
+from infield.exact.arrays import Flags, Floats, Indices
+from infield.routing.jit import inlined, lean_kernel
 
 _LEAVING, _ENTERING, _INSIDE = range(3)
 _FIRST_ARC_PROFILE = 3

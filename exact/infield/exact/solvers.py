@@ -1,7 +1,7 @@
 """Which back end solves a core, and why."""
 
 import math
-from importlib.util import find_spec
+from importlib import import_module
 
 from infield.exact.backend import Backend, Outcome, Task
 from infield.exact.cpsat import CpSat
@@ -50,8 +50,12 @@ class Solvers:
 
 
 def _load_gurobi() -> Backend:
-    if find_spec("gurobipy") is None:
-        raise SolverError("Gurobi is not installed (it comes with the extra `gurobi`)")
+    try:
+        import_module("gurobipy")
+    except ModuleNotFoundError as error:
+        raise SolverError("Gurobi is not installed (it comes with the extra `gurobi`)") from error
+    except (ImportError, OSError) as error:
+        raise SolverError(f"Gurobi does not load: {error}") from error
     from infield.exact.gurobi import Gurobi
 
     return Gurobi()

@@ -1,17 +1,17 @@
 """From a layout to its columns, and back."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from infield.exact.arrays import Indices
 from infield.exact.cases import Case
-from infield.exact.links import Indices
 from infield.exact.ratings import KEPT
 from infield.model.check import appraise
 from infield.model.evaluation import NO_ROUTE
 from infield.model.layout import Layout, add_link, new_layout
-from infield.routing.jit import Records
 
 
-def to_columns(case: Case, links: Records) -> Indices:
+def to_columns(case: Case, links: NDArray[np.void]) -> Indices:
     """The keys of a layout's links, each in the cable that the case gives it. Overloaded links have none."""
     formulation, ratings = case.formulation, case.formulation.ratings
     tails, heads = links["tail"].astype(np.int64), links["head"].astype(np.int64)

@@ -1,0 +1,138 @@
+"""The proof, with no help from the heuristic beyond a poor first layout, against every layout there is."""
+
+import math
+import time
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from infield.exact import improver, optimise, prover
+from infield.exact.bounding import first_columns
+from infield.exact.capacity_cuts import CapacityCuts
+from infield.exact.cases import Case
+from infield.exact.formulation import Formulation
+from infield.exact.link_cuts import crossing_cuts, growth_cuts
+from infield.exact.pricing import price_columns
+from infield.exact.program import build_program
+from infield.exact.relaxation import Relaxation, Snapshot
+from infield.exact.rows import ranges
+from infield.exact.translation import to_columns
+from infield.heuristics import efforts
+from infield.model import Farm, Options
+from infield.model.evaluation import Survey, evaluate
+from tests.enumeration import Enumeration
+from tests.random_farms import FEATURES, random_farm, random_mix
+
+SOLVERS = ("ortools", "gurobi")
+
+
+@pytest.fixture(autouse=True)
+def without_the_heuristic(monkeypatch):
+    def star(workspace):
+        turbines = workspace.turbines
+        workspace.load(np.array([(turbine, turbines) for turbine in range(turbines)], np.int32))
+        return workspace.appraise()
+
+    monkeypatch.setattr(efforts, "instant", star)
+    monkeypatch.setattr(improver.Improver, "work", lambda self: time.sleep(0.001))
+
+
+def assert_solved(data, solver, optimum, threads=1):
+    seen = []
+    options = Options(solver=solver, gap=0, threads=threads, time_limit=600)
+    result = optimise(Farm.from_mapping(data), options, on_progress=seen.append)
+    bounds = [progress.lower_bound for progress in seen if progress.lower_bound is not None]
+    costs = [progress.cost for progress in seen if progress.cost is not None]
+    assert all(a <= b for a, b in pairwise(bounds)) and all(a >= b for a, b in pairwise(costs))
+    assert all(bound <= optimum for bound in bounds)
+    if optimum == math.inf:
+        assert result.status == "infeasible"
+        assert result.violations
+    else:
+        assert (result.status, result.solver) == ("optimal", solver)
+        assert result.cost.total == pytest.approx(optimum, rel=1e-8)
+
+
+@cache
+def farm_that_feels(feature):
+    """A farm whose best layout without the feature is dearer or invalid with it."""
+    for seed in range(100):
+        data, plain = random_farm(seed, [feature]), random_farm(seed)
+        optimum, _ = Enumeration(data).optimum()
+        routed = evaluate(Farm.from_mapping(plain), Enumeration(plain).optimum()[1]).links
+        before = evaluate(Farm.from_mapping(data), routed)
+        if optimum < math.inf and (not before.valid or before.cost.total > optimum * 1.001):
+            return data, optimum
+    raise AssertionError(f"{feature} never changes the optimum")
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("feature", FEATURES)
+def test_each_feature_where_it_changes_the_optimum(feature, solver):
+    data, optimum = farm_that_feels(feature)
+    assert_solved(data, solver, optimum)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_mixes_of_features(seed):
+    data = random_farm(seed, random_mix(seed))
+    optimum, _ = Enumeration(data).optimum()
+    for solver in SOLVERS:
+        assert_solved(data, solver, optimum)
+
+
+@pytest.mark.parametrize("seed", range(25, 37))
+def test_branching_and_growing_cores_on_several_threads(seed, monkeypatch):
+    monkeypatch.setattr(prover, "FIRST_CORE", 6)
+    data = random_farm(seed, random_mix(seed))
+    assert_solved(data, "ortools", Enumeration(data).optimum()[0], threads=3)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_farm_whose_optimum_would_cross(solver):
+    for seed in range(200):
+        data = random_farm(seed, ["max_mw", "unequal", "radial"])
+        optimum, _ = Enumeration(data).optimum()
+        if Enumeration(data, allow_crossings=True).optimum()[0] < 0.999 * optimum < math.inf:
+            return assert_solved(data, solver, optimum)
+    raise AssertionError("no such farm")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_row_cut_or_reduced_cost_excludes_a_valid_layout(seed):
+    features = [feature for feature in random_mix(seed) if feature not in ("tiers", "one_type", "two_types")]
+    data, random = random_farm(seed, features), np.random.default_rng(seed)
+    survey, enumeration = Survey(Farm.from_mapping(data)), Enumeration(data)
+    formulation = Formulation(survey, lambda: None)
+    case = Case.root(formulation)
+    relaxation = Relaxation(case, Snapshot(formulation.rows, [], np.empty(0, np.int64)), 1e8)
+    relaxation.add_columns(first_columns(case))
+    keys, cuts = relaxation.keys, []
+    for _ in range(4):  # Random points break far more cuts than a relaxation this small does.
+        values = random.random(len(keys)) * (random.random(len(keys)) < 20 / len(keys))
+        cuts += CapacityCuts(formulation).separate(keys, values / 2, 50, random)
+        cuts += growth_cuts(formulation, keys, values, 50) + crossing_cuts(formulation, keys, values, 50)
+    relaxation.add_rows(cuts)
+    relaxation.solve()
+    rows, (low, high) = relaxation.rows, ranges(relaxation.rows)
+    pricings = [price_columns(case, rows, relaxation.duals + random.normal(0, n, len(rows)), None) for n in (0, 1e3)]
+    assert len(cuts) > 20
+
+    shapes = sorted(enumeration.shapes(), key=enumeration.floor)
+    for shape in shapes[:10] + shapes[10 :: 1 + len(shapes) // 10]:
+        cost, names = enumeration.cheapest(shape)
+        if cost == math.inf:
+            continue
+        layout = survey.layout(enumeration.links(shape, names))
+        chosen = np.sort(to_columns(case, layout.links[: len(shape)]))
+        activity = formulation.matrix(rows, chosen).sum(axis=1)
+        activity += formulation.counter_matrix(rows)[:, formulation.counters_of(chosen)].sum(axis=1)
+        assert np.all((low <= activity) & (activity <= high))
+        for pricing in pricings:
+            assert pricing.bound + pricing.excess[np.searchsorted(pricing.keys, chosen)].sum() <= cost * (1 + 1e-9)
+
+        program = build_program(case, rows, chosen, chosen)
+        assert program.constant + program.costs[program.start].sum() == pytest.approx(cost, rel=1e-9)
+        assert len(program.start) == 2 * len(chosen) + len(formulation.counters_of(chosen))
