@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTRAS := dask,gurobi,seabed
+EXTRAS := dask,gurobi,openmdao,seabed
 # Writes the stubs under the folder $(1).
 PROTOC = $(BIN)/python -m grpc_tools.protoc -Iproto --python_out=$(1) --plugin=$(BIN)/protoc-gen-mypy --mypy_out=quiet:$(1)
 GENERATE = $(PROTOC) proto/infield/v1/*.proto && $(PROTOC) --grpc_python_out=$(1) \

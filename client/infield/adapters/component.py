@@ -1,0 +1,45 @@
+"""Cable cost as an OpenMDAO component, with the input names of Ard."""
+
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+from numpy.typing import NDArray
+
+from infield.adapters.objective import AnyEstimator, CableCost
+
+
+class CableCostComponent(om.ExplicitComponent):  # type: ignore[misc]
+    """Gives `cable_cost` from `x_turbines`, `y_turbines`, `x_substations` and `y_substations`, with exact partials.
+
+    `cost.estimate` is the latest estimate, which says whether the layout is valid.
+    """
+
+    def __init__(self, estimator: AnyEstimator, **options: Any) -> None:
+        super().__init__(**options)
+        self.cost = CableCost(estimator, move_substations=True)
+        turbines = len(estimator.farm.turbines)
+        self._stations = {"turbines": slice(turbines), "substations": slice(turbines, None)}
+
+    def setup(self) -> None:
+        for name, values in self._by_input(self.cost.x0).items():
+            self.add_input(name, values, units="m")
+        self.add_output("cable_cost", 0.0, desc="lifetime cost of the cables, in the farm's currency")
+        self.declare_partials("cable_cost", "*")
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        outputs["cable_cost"] = self.cost.fun(self._vector(inputs))
+
+    def compute_partials(self, inputs: Any, partials: Any) -> None:
+        for name, values in self._by_input(self.cost.jac(self._vector(inputs))).items():
+            partials["cable_cost", name] = values
+
+    def _vector(self, inputs: Any) -> NDArray[np.float64]:
+        return np.column_stack([np.append(*(inputs[f"{axis}_{kind}"] for kind in self._stations)) for axis in "xy"])
+
+    def _by_input(self, vector: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        return {
+            f"{axis}_{kind}": vector[offset::2][stations]
+            for kind, stations in self._stations.items()
+            for offset, axis in enumerate("xy")
+        }
