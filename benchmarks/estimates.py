@@ -1,0 +1,145 @@
+"""Estimates beside OptiWindNet's default router: layout plus gradient, with the turbines moved between calls.
+
+python -m benchmarks.estimates FOLDER
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+from statistics import median
+
+import numpy as np
+
+from benchmarks.farms import (
+    best_known,
+    changed,
+    grid_farm,
+    peer_cost,
+    peer_network,
+    print_header,
+    print_row,
+    read_folder,
+)
+from infield.client import Client
+from infield.heuristics import Estimator, warm_up
+
+EFFORTS = ("instant", "quick", "thorough")
+JITTER_M = 30
+BATCH = 400
+
+
+def moved(farm, count):
+    """Placements near the farm's own. A turbine that would leave the site stays where it is."""
+    xy = farm.positions()[: len(farm.turbines)]
+    placements = xy + np.random.default_rng(0).uniform(-JITTER_M, JITTER_M, (count, *xy.shape))
+    if farm.boundary:
+        import shapely
+
+        site = shapely.Polygon(farm.boundary).difference(shapely.MultiPolygon([(o, []) for o in farm.obstacles]))
+        placements = np.where(shapely.contains_xy(site, *placements.T).T[..., None], placements, xy)
+    return placements
+
+
+def seconds(call, *arguments):
+    began = time.perf_counter()
+    call(*arguments)
+    return time.perf_counter() - began
+
+
+def compare(farm, client, calls):
+    """Speed-ups over the peer, and costs at the farm's own placement."""
+    network, placements = peer_network(farm), moved(farm, BATCH)
+    network.optimize()
+    costs = {"peer": peer_cost(farm, network)}
+    estimators = {effort: Estimator(farm, effort=effort) for effort in EFFORTS}
+    times = {}
+    for effort, estimator in estimators.items():
+        began, estimate = time.perf_counter(), estimator()
+        costs[effort], times[effort] = (estimate.cost, estimate.valid), time.perf_counter() - began
+
+    def peer(xy):
+        network.optimize(turbinesC=xy)
+        network.gradient(gradient_type="cost")
+
+    remote = client.estimator(farm, effort="instant")
+    remote()
+    times["peer"] = median(seconds(peer, xy) for xy in placements[:calls])
+    times["quick"] = median(seconds(estimators["quick"], xy) for xy in placements[:calls])
+    times["instant"] = median(seconds(estimators["instant"], xy) for xy in placements[: 10 * calls])
+    times["grpc"] = median(seconds(remote, xy) for xy in placements[: 10 * calls])
+    times["batch"] = seconds(remote.batch, placements) / BATCH
+    return times, costs
+
+
+def side_by_side(farms, known, calls):
+    speeds, excesses, rows = ("instant", "grpc", "batch", "quick"), ("peer", *EFFORTS), []
+    print_header(
+        "Farm", "Turbines", "Peer, ms", *(f"{s} ×" for s in speeds), *(f"{e} %" for e in excesses), "thorough, s"
+    )
+    with Client.private() as client:
+        for name, farm in farms.items():
+            times, costs = compare(farm, client, calls)
+            reference = known.get(name) or min(cost for cost, valid in costs.values() if valid)
+            ratios = [times["peer"] / times[speed] for speed in speeds]
+            above = [100 * (costs[e][0] / reference - 1) for e in excesses]
+            rows.append([1e3 * times["peer"], *ratios, *above, times["thorough"]])
+            marks = ["" if costs[e][1] else " †" for e in excesses]
+            print_row(name, len(farm.turbines), *_cells(rows[-1], marks))
+    for label, summary in (("median", np.median), ("least", np.min), ("most", np.max)):
+        print_row(f"**{label}**", "", *_cells(summary(rows, axis=0), [""] * 4))
+    print("\n× is times faster than the peer. % is above the best known cost. † breaks a rule.")
+
+
+def _cells(row, marks):
+    percents = (f"{round(value, 2) + 0:.2f}{mark}" for value, mark in zip(row[5:9], marks, strict=True))
+    return *(f"{value:.0f}" for value in row[:4]), f"{row[4]:.1f}", *percents, f"{row[9]:.1f}"
+
+
+def growth():
+    print_header("Turbines", "Substations", "instant, ms", "× that of 100", "Valid")
+    for per_substation in (100, 5000):
+        times = []
+        for turbines in (100, 1000, 5000):
+            farm = grid_farm(turbines, per_substation)
+            estimator = Estimator(farm, effort="instant")
+            valid = estimator().valid
+            took = median(seconds(estimator, xy) for xy in moved(farm, 20_000 // turbines))
+            times.append(took)
+            print_row(turbines, len(farm.substations), f"{1e3 * took:.2f}", f"{took / times[0]:.1f}", valid)
+
+
+def whole_processes():
+    program = (
+        "import resource; from benchmarks.estimates import *; Estimator(grid_farm(5000, 5000), effort='instant')();"
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)"
+    )
+    megabytes = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout
+    print(f"\nA process that estimates 5,000 turbines peaks at {megabytes.strip()} MB.")
+    command = [sys.executable, "-m", "infield.cli", "estimate", "examples/sandbank.yaml"]
+    took = median(seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(5))
+    print(f"`infield estimate examples/sandbank.yaml` takes {took:.2f} s as a whole process.")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder")
+    parser.add_argument("--farms", nargs="+", default=["*"], help="patterns of file names")
+    parser.add_argument("--calls", type=int, default=7, help="timed calls of the peer on each farm")
+    parser.add_argument("--borders", action="store_true", help="keep polygons, and add a clearance of 50 m")
+    parser.add_argument("--no-growth", action="store_true", help="leave out large farms and whole processes")
+    arguments = parser.parse_args()
+    farms = {}
+    for name, farm in read_folder(arguments.folder, arguments.farms).items():
+        rules = farm.rules.to_mapping() | {"clearance_m": 50}
+        farms[name] = changed(farm, rules=rules) if arguments.borders else changed(farm, boundary=None, obstacles=None)
+    warm_up()
+    if farms:
+        side_by_side(farms, best_known(arguments.folder), arguments.calls)
+    if not arguments.no_growth:
+        growth()
+        whole_processes()
+
+
+if __name__ == "__main__":
+    main()
