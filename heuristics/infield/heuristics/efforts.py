@@ -7,6 +7,7 @@ from infield.heuristics.workspace import Workspace
 
 _REPAIRS = 12
 _SWEEPS = 12
+_MELTINGS = 32
 _THOROUGH_TRIALS = 8_000_000
 
 
@@ -35,13 +36,19 @@ def quick(workspace: Workspace) -> Candidate:
         starts.append(workspace.appraise())
     starts.sort(key=lambda start: (start.faults, start.cost))
     best, size = starts[0], min(max(workspace.turbines, 15), 1_000)
-    if len(workspace.terms.built):
-        # Existing cables wall parts of a farm off, and only a melted layout gets its feeders through the gaps.
-        starts, trials, hot = [best] * 16, 400 * size, 0.8
-    else:
-        starts, trials, hot = starts[:4], (300 if workspace.terms.ring else 110) * size, 0.12
-    for start in starts:
-        best = best.or_better(workspace.anneal_from(start, trials, hot=hot))
+    trials = (300 if workspace.terms.ring else 110) * size
+    # Annealing seldom changes the number of feeders, so the best start with another number gets a run too.
+    feeders = [(start.ends[:, 1] >= workspace.turbines).sum() for start in starts]
+    other = next(
+        (start for start, count in zip(starts[3:], feeders[3:], strict=True) if count not in feeders[:3]), None
+    )
+    for start in (*starts[:3], other or starts[3]):
+        best = best.or_better(workspace.anneal_from(start, trials, hot=0.12))
+    # Existing cables wall parts of a farm off, and only a melted layout gets its feeders through the gaps.
+    for _ in range(_MELTINGS if len(workspace.terms.built) else 0):
+        workspace.restore(best)
+        workspace.anneal(300 * min(size, 100), hot=1.2, region=100, afresh=True)
+        best = best.or_better(workspace.appraise())
     return best.or_better(workspace.anneal_from(best, 4 * trials, hot=0.13))
 
 
