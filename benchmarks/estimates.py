@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -21,12 +22,13 @@ from benchmarks.farms import (
     print_row,
     read_folder,
 )
+from benchmarks.servers import Server
 from infield.client import Client
 from infield.heuristics import Estimator, warm_up
 
 EFFORTS = ("instant", "quick", "thorough")
 JITTER_M = 30
-BATCH = 400
+BATCH = 200
 
 
 def moved(farm, count):
@@ -64,11 +66,18 @@ def compare(farm, client, calls):
 
     remote = client.estimator(farm, effort="instant")
     remote()
-    times["peer"] = median(seconds(peer, xy) for xy in placements[:calls])
-    times["quick"] = median(seconds(estimators["quick"], xy) for xy in placements[:calls])
-    times["instant"] = median(seconds(estimators["instant"], xy) for xy in placements[: 10 * calls])
-    times["grpc"] = median(seconds(remote, xy) for xy in placements[: 10 * calls])
-    times["batch"] = seconds(remote.batch, placements) / BATCH
+    # In rounds, so that a slow spell of the machine slows all alike.
+    rounds = [
+        {
+            "peer": seconds(peer, some[0]),
+            "quick": seconds(estimators["quick"], some[0]),
+            "instant": median(seconds(estimators["instant"], xy) for xy in some),
+            "grpc": median(seconds(remote, xy) for xy in some),
+            "batch": seconds(remote.batch, placements) / BATCH,
+        }
+        for some in np.split(placements, BATCH // 20)[:calls]
+    ]
+    times |= {name: median(times[name] for times in rounds) for name in rounds[0]}
     return times, costs
 
 
@@ -77,7 +86,7 @@ def side_by_side(farms, known, calls):
     print_header(
         "Farm", "Turbines", "Peer, ms", *(f"{s} ×" for s in speeds), *(f"{e} %" for e in excesses), "thorough, s"
     )
-    with Client.private() as client:
+    with TemporaryDirectory() as folder, Server(folder, "--workers", 0) as server, Client(server.address) as client:
         for name, farm in farms.items():
             times, costs = compare(farm, client, calls)
             reference = known.get(name) or min(cost for cost, valid in costs.values() if valid)
@@ -125,7 +134,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder")
     parser.add_argument("--farms", nargs="+", default=["*"], help="patterns of file names")
-    parser.add_argument("--calls", type=int, default=7, help="timed calls of the peer on each farm")
+    parser.add_argument("--calls", type=int, default=7, help="timed calls of the peer on each farm, up to 10")
     parser.add_argument("--borders", action="store_true", help="keep polygons, and add a clearance of 50 m")
     parser.add_argument("--no-growth", action="store_true", help="leave out large farms and whole processes")
     arguments = parser.parse_args()

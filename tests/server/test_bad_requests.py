@@ -29,6 +29,7 @@ ESTIMATOR = {"farm": FARM, "effort": pb.EFFORT_INSTANT}
 LINKS = [{"from_id": f"T{i}", "to_id": "S1"} for i in range(1, 7)]
 SOUND = {
     "Estimate": {"estimator": ESTIMATOR},
+    "EstimateStream": {"request": {"estimator": ESTIMATOR}},
     "EstimateBatch": {"estimator": ESTIMATOR, "placements": {"xy": range(24)}},
     "Evaluate": {"farm": FARM, "links": LINKS},
     "Optimise": {"farm": FARM, "start": LINKS, "options": {"time_limit": 0.01, "solver": "SOLVER_ORTOOLS"}},

@@ -50,7 +50,7 @@ class Connection:
         else:
             self._channel = grpc.insecure_channel(address, options)
         self._address = address
-        self._timeout = timeout
+        self.timeout = timeout
         self._answered = False
         self.stub = InfieldServiceStub(self._channel)
         self.metadata = (("authorization", f"Bearer {token}"),) if token else None
@@ -64,7 +64,7 @@ class Connection:
         give_up = None
         while True:
             try:
-                response = method(request, timeout=self._timeout, metadata=self.metadata)
+                response = method(request, timeout=self.timeout, metadata=self.metadata)
             except grpc.RpcError as failure:
                 give_up = give_up or time.monotonic() + min(self.reconnect, _RETRY_CALL_S)
                 if failure.code() != grpc.StatusCode.UNAVAILABLE or not self._answered or time.monotonic() >= give_up:

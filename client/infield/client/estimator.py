@@ -1,12 +1,13 @@
 """Estimates from a server, with the calls of `infield.heuristics.Estimator`."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import grpc
 import numpy as np
 from numpy.typing import ArrayLike
 
 from infield.client.connection import Connection, Response
+from infield.client.stream import EstimateStream
 from infield.model import Estimate, Farm, InputError, Result
 from infield.model.estimate import checked_positions
 from infield.model.options import check_effort, check_seed
@@ -35,6 +36,8 @@ class RemoteEstimator:
         self._connection = connection
         self._definition = pb.Estimator(farm=farm_to_message(farm), effort=EFFORT.number(effort), seed=seed)
         self._key = ""
+        # Only an instant estimate is short enough to gain. A stream has no deadline for each request.
+        self._stream = EstimateStream(connection) if effort == "instant" and connection.timeout is None else None
 
     def __call__(
         self, turbines_xy: ArrayLike | None = None, substations_xy: ArrayLike | None = None, *, start: Start = None
@@ -90,6 +93,8 @@ class RemoteEstimator:
             pack(request.start, links)
         if self._key:
             request.estimator_key = self._key
+            if self._stream and isinstance(request, pb.EstimateRequest) and (response := self._stream.ask(request)):
+                return cast(Response, response)
             try:
                 return self._connection.call(method, request)
             except ServiceError as error:

@@ -39,6 +39,11 @@ class InfieldServiceStub:
                 request_serializer=infield_dot_v1_dot_service__pb2.EstimateRequest.SerializeToString,
                 response_deserializer=infield_dot_v1_dot_service__pb2.EstimateResponse.FromString,
                 _registered_method=True)
+        self.EstimateStream = channel.stream_stream(
+                '/infield.v1.InfieldService/EstimateStream',
+                request_serializer=infield_dot_v1_dot_service__pb2.EstimateStreamRequest.SerializeToString,
+                response_deserializer=infield_dot_v1_dot_service__pb2.EstimateStreamResponse.FromString,
+                _registered_method=True)
         self.EstimateBatch = channel.unary_unary(
                 '/infield.v1.InfieldService/EstimateBatch',
                 request_serializer=infield_dot_v1_dot_service__pb2.EstimateBatchRequest.SerializeToString,
@@ -86,6 +91,14 @@ class InfieldServiceServicer:
 
     def Estimate(self, request, context):
         """The cable cost of one placement, and its gradient.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def EstimateStream(self, request_iterator, context):
+        """Answers each request in turn, and sooner than separate calls would. An error ends the stream, and so does the
+        server after a few seconds: open another, and repeat a request that got no answer.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -155,6 +168,11 @@ def add_InfieldServiceServicer_to_server(servicer, server):
                     request_deserializer=infield_dot_v1_dot_service__pb2.EstimateRequest.FromString,
                     response_serializer=infield_dot_v1_dot_service__pb2.EstimateResponse.SerializeToString,
             ),
+            'EstimateStream': grpc.stream_stream_rpc_method_handler(
+                    servicer.EstimateStream,
+                    request_deserializer=infield_dot_v1_dot_service__pb2.EstimateStreamRequest.FromString,
+                    response_serializer=infield_dot_v1_dot_service__pb2.EstimateStreamResponse.SerializeToString,
+            ),
             'EstimateBatch': grpc.unary_unary_rpc_method_handler(
                     servicer.EstimateBatch,
                     request_deserializer=infield_dot_v1_dot_service__pb2.EstimateBatchRequest.FromString,
@@ -223,6 +241,33 @@ class InfieldService:
             '/infield.v1.InfieldService/Estimate',
             infield_dot_v1_dot_service__pb2.EstimateRequest.SerializeToString,
             infield_dot_v1_dot_service__pb2.EstimateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EstimateStream(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/infield.v1.InfieldService/EstimateStream',
+            infield_dot_v1_dot_service__pb2.EstimateStreamRequest.SerializeToString,
+            infield_dot_v1_dot_service__pb2.EstimateStreamResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -20,6 +20,10 @@ class InfieldServiceStub:
     def __init__(self, channel: _grpc.Channel) -> None: ...
     Estimate: _grpc.UnaryUnaryMultiCallable[_service_pb2.EstimateRequest, _service_pb2.EstimateResponse]
     """The cable cost of one placement, and its gradient."""
+    EstimateStream: _grpc.StreamStreamMultiCallable[_service_pb2.EstimateStreamRequest, _service_pb2.EstimateStreamResponse]
+    """Answers each request in turn, and sooner than separate calls would. An error ends the stream, and so does the
+    server after a few seconds: open another, and repeat a request that got no answer.
+    """
     EstimateBatch: _grpc.UnaryUnaryMultiCallable[_service_pb2.EstimateBatchRequest, _service_pb2.EstimateBatchResponse]
     """The same for many placements of one farm, on all cores."""
     Evaluate: _grpc.UnaryUnaryMultiCallable[_service_pb2.EvaluateRequest, _service_pb2.EvaluateResponse]
@@ -46,6 +50,16 @@ class InfieldServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _service_pb2.EstimateResponse:
         """The cable cost of one placement, and its gradient."""
+
+    @_abc_1.abstractmethod
+    def EstimateStream(
+        self,
+        request_iterator: _abc.Iterator[_service_pb2.EstimateStreamRequest],
+        context: _grpc.ServicerContext,
+    ) -> _abc.Iterator[_service_pb2.EstimateStreamResponse]:
+        """Answers each request in turn, and sooner than separate calls would. An error ends the stream, and so does the
+        server after a few seconds: open another, and repeat a request that got no answer.
+        """
 
     @_abc_1.abstractmethod
     def EstimateBatch(

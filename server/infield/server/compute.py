@@ -31,7 +31,7 @@ class Compute:
         self._pool = ThreadPoolExecutor(4 * CORES, "compute")
         self._warm = asyncio.Event()
         self._most_calls = most_calls
-        self._calls = self._bytes = 0
+        self._calls = self._streams = self._bytes = 0
         metrics.calls_in_hand.set_function(lambda: self._calls)
 
     async def warm_up(self) -> None:
@@ -47,21 +47,29 @@ class Compute:
     def has_one_call(self) -> bool:
         return self._calls == 1
 
+    @property
+    def has_one_stream(self) -> bool:
+        """And nothing else to do."""
+        return (self._streams, self._calls) == (1, 0)
+
     @contextmanager
-    def admit(self, *, calls: int = 0, size: int = 0) -> Iterator[None]:
-        if self._calls + calls > self._most_calls or self._bytes + size > _MOST_BYTES_IN_HAND:
+    def admit(self, *, calls: int = 0, streams: int = 0, size: int = 0) -> Iterator[None]:
+        most = max(self._calls + calls, self._streams + streams)
+        if most > self._most_calls or self._bytes + size > _MOST_BYTES_IN_HAND:
             raise ServiceError(
                 grpc.StatusCode.RESOURCE_EXHAUSTED,
                 "BUSY",
-                f"the server has {self._calls} requests of {self._bytes / 2**20:.0f} MB in hand, "
-                "which is its limit; try again shortly",
+                f"the server has {self._calls} requests of {self._bytes / 2**20:.0f} MB "
+                f"and {self._streams} streams in hand, which is its limit; try again shortly",
             )
         self._calls += calls
+        self._streams += streams
         self._bytes += size
         try:
             yield
         finally:
             self._calls -= calls
+            self._streams -= streams
             self._bytes -= size
 
 

@@ -1,4 +1,4 @@
-"""The calls that hold no state: Estimate, EstimateBatch and Evaluate."""
+"""The calls that hold no state: estimates and Evaluate."""
 
 import hashlib
 import math
@@ -60,6 +60,9 @@ class EstimateService:
         response.estimator_key = entry.key
         self._metrics.estimates.labels(entry.effort).inc()
         return response
+
+    async def estimate_stream(self, request: pb.EstimateStreamRequest, owner: str) -> pb.EstimateStreamResponse:
+        return pb.EstimateStreamResponse(response=await self.estimate(request.request, owner))
 
     async def estimate_batch(self, request: pb.EstimateBatchRequest, owner: str) -> pb.EstimateBatchResponse:
         entry = await self._entry(request, owner)

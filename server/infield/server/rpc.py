@@ -10,6 +10,7 @@ import re
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import grpc
@@ -19,6 +20,7 @@ from infield.server.access import Doorkeeper
 from infield.server.compute import Compute
 from infield.server.logs import log
 from infield.server.metrics import Metrics
+from infield.server.wakefulness import Wakefulness
 from infield.v1 import service_pb2
 from infield.wire.errors import ServiceError, error_to_status
 from infield.wire.requests import SMALL_BYTES, parse_request
@@ -26,6 +28,29 @@ from infield.wire.requests import SMALL_BYTES, parse_request
 SERVICE = service_pb2.DESCRIPTOR.services_by_name["InfieldService"]
 _COMPUTING = ("Estimate", "EstimateBatch", "Evaluate", "Optimise")
 _LARGE_BYTES = 2**20
+# A stream is ended this soon, so that it holds up no drain and a balancer can move its client.
+_STREAM_S = 3.0
+
+
+@dataclass
+class _Call:
+    context: Any
+    owner: str = ""
+    data: bytes = b""
+
+    async def read(self) -> None:
+        if not await self.read_before(None):
+            raise InputError("", "the call holds no request")
+
+    async def read_before(self, deadline: float | None) -> bool:
+        """False if the caller has no more to send, or has sent nothing in time."""
+        try:
+            async with asyncio.timeout_at(deadline):
+                data = await self.context.read()
+        except TimeoutError:
+            return False
+        self.data = data if isinstance(data, bytes) else b""
+        return isinstance(data, bytes)
 
 
 class Dispatcher:
@@ -33,6 +58,7 @@ class Dispatcher:
         self._doorkeeper = doorkeeper
         self._compute = compute
         self._metrics = metrics
+        self._wakefulness = Wakefulness()
 
     def add_to(self, server: grpc.aio.Server, *services: object) -> None:
         """The method `GetJob` goes to `get_job(request, owner)` of the service that has it."""
@@ -40,7 +66,8 @@ class Dispatcher:
         for method in SERVICE.methods:
             name = re.sub(r"(?<=.)([A-Z])", r"_\1", method.name).lower()
             (handle,) = (getattr(service, name) for service in services if hasattr(service, name))
-            handlers[method.name] = (self._stream if method.server_streaming else self._unary)(method.name, handle)
+            answered = self._stream if method.server_streaming else self._unary
+            handlers[method.name] = (self._exchange if method.client_streaming else answered)(method.name, handle)
             self._metrics.expect_method(method.name)
         server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE.full_name, handlers)])
 
@@ -61,19 +88,42 @@ class Dispatcher:
 
         return grpc.stream_stream_rpc_method_handler(answer)
 
+    def _exchange(self, method: str, handle: Callable[[Any, str], Awaitable[Any]]) -> Any:
+        """A stream of estimates. Each counts as a call of `Estimate`."""
+
+        async def answer(_: object, context: Any) -> None:
+            async with self._answering(method, context) as call:
+                with self._compute.admit(streams=1):
+                    ends_at = asyncio.get_running_loop().time() + _STREAM_S
+                    while await call.read_before(ends_at):
+                        began = time.perf_counter()
+                        with self._compute.admit(calls=1, size=len(call.data)):
+                            response = await handle(await _parse(method, call.data), call.owner)
+                        self._metrics.count_call("Estimate", "OK", time.perf_counter() - began)
+                        if self._compute.has_one_stream:
+                            self._wakefulness.stay_awake()
+                        await context.write(response.SerializeToString())
+
+        return grpc.stream_stream_rpc_method_handler(answer)
+
     @asynccontextmanager
     async def _call(self, method: str, context: Any) -> AsyncIterator[tuple[Any, str]]:
-        began, code, data = time.perf_counter(), "OK", b""
-        try:
-            owner = self._doorkeeper.owner(context)
+        async with self._answering(method, context) as call:
             if method in _COMPUTING:
                 with self._compute.admit(calls=1):
-                    data = await _read(context)
-                    with self._compute.admit(size=len(data)):
-                        yield await _parse(method, data), owner
+                    await call.read()
+                    with self._compute.admit(size=len(call.data)):
+                        yield await _parse(method, call.data), call.owner
             else:
-                data = await _read(context)
-                yield await _parse(method, data), owner
+                await call.read()
+                yield await _parse(method, call.data), call.owner
+
+    @asynccontextmanager
+    async def _answering(self, method: str, context: Any) -> AsyncIterator[_Call]:
+        began, code, call = time.perf_counter(), "OK", _Call(context)
+        try:
+            call.owner = self._doorkeeper.owner(context)
+            yield call
         except (asyncio.CancelledError, grpc.aio.BaseError) as error:
             remaining = context.time_remaining()
             code = "DEADLINE_EXCEEDED" if remaining is not None and remaining < 0.01 else "CANCELLED"
@@ -84,16 +134,9 @@ class Dispatcher:
             await context.abort_with_status(status)
         finally:
             self._metrics.count_call(method, code, time.perf_counter() - began)
-            if code != "OK" and len(data) > _LARGE_BYTES:
+            if code != "OK" and len(call.data) > _LARGE_BYTES:
                 # The error's traceback holds the request in a cycle, and the collector counts objects, not bytes.
                 asyncio.get_running_loop().call_later(0.01, gc.collect)
-
-
-async def _read(context: Any) -> bytes:
-    data = await context.read()
-    if not isinstance(data, bytes):
-        raise InputError("", "the call holds no request")
-    return data
 
 
 async def _parse(method: str, data: bytes) -> Any:

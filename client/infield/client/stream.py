@@ -1,0 +1,51 @@
+"""Estimates over one open call, which spares each the cost of a call of its own."""
+
+import queue
+import threading
+import time
+from typing import Any
+
+import grpc
+
+from infield.client.connection import Connection
+from infield.v1 import service_pb2 as pb
+
+# After a stream has failed, plain calls are used for this long.
+_PAUSE_S = 1.0
+
+
+class EstimateStream:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._lock = threading.Lock()
+        self._call: Any = None
+        self._requests: queue.SimpleQueue[pb.EstimateStreamRequest | None] = queue.SimpleQueue()
+        self._paused_until = 0.0
+
+    def ask(self, request: pb.EstimateRequest) -> pb.EstimateResponse | None:
+        """None if the stream is busy, has ended or has failed. A plain call then gives the answer or the error."""
+        if time.monotonic() < self._paused_until or not self._lock.acquire(blocking=False):
+            return None
+        response = None
+        try:
+            if self._call is None or self._call.done():
+                self._open()
+            self._requests.put(pb.EstimateStreamRequest(request=request))
+            response = next(self._call).response
+        except StopIteration:
+            pass
+        except grpc.RpcError:
+            self._paused_until = time.monotonic() + _PAUSE_S
+        finally:
+            # Also after Ctrl-C, or the answer on its way would be taken for that of the next request.
+            if response is None and self._call is not None:
+                self._call.cancel()
+                self._call = None
+            self._lock.release()
+        return response
+
+    def _open(self) -> None:
+        requests = self._requests = queue.SimpleQueue()
+        self._call = self._connection.stub.EstimateStream(iter(requests.get, None), metadata=self._connection.metadata)
+        # Ends the thread that gRPC keeps waiting for the next request.
+        self._call.add_done_callback(lambda _: requests.put(None))
