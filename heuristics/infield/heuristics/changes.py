@@ -147,9 +147,9 @@ def settle(search: Search, threshold: float) -> bool:
             relief += tree.links[step.dropped].faults
     for step in search.steps[: tally.steps]:
         hopeful = change_so_far(tally) - tally.fault_price * relief < threshold
-        if hopeful and step.added >= 0 and not tree.links[step.added].routed:  # noqa: SIM102
-            if tree.links[step.added].slot < 0 and in_use(tree, step.added):
-                _measure(search, step.added)
+        unseen = step.added >= 0 and not tree.links[step.added].routed and tree.links[step.added].slot < 0
+        if hopeful and unseen and in_use(tree, step.added):
+            _measure(search, step.added)
     if change_so_far(tally) - tally.fault_price * relief >= threshold:
         undo(search)
         return False

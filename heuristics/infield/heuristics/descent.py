@@ -23,7 +23,7 @@ def _improve_at(search: Search, turbine: int, thorough: bool) -> int:
     """Make the first move from this turbine that pays. Returns a turbine of the feeder that it left, or -1."""
     tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]
     gate, count = nodes[turbine].gate, turbine_neighbours(search)
-    picky = is_valid(tally) and tally.plain
+    broken = not is_valid(tally)
     for rank in range(search.near.shape[1]):
         parent = search.near[turbine, rank]
         if (_NEIGHBOURS <= rank < count and not thorough) or parent == nodes[turbine].parent:
@@ -34,7 +34,7 @@ def _improve_at(search: Search, turbine: int, thorough: bool) -> int:
         metres, top = distance(search.xy, turbine, parent), turbine
         while top < tally.turbines and top != parent and (nodes[top].load <= room or tally.overload > 0):
             old_parent = nodes[top].parent
-            urgent = not picky and (tally.overload + tally.ends > 0 or tree.links[nodes[top].outlet].faults > 0)
+            urgent = broken and (tally.overload + tally.ends > 0 or tree.links[nodes[top].outlet].faults > 0)
             promising = metres < _STRETCH * nodes[top].length or thorough or urgent
             if promising and try_move(search, turbine, parent, top, -_LEAST_GAIN * tally.scale):
                 return old_parent if old_parent < tally.turbines else turbine

@@ -28,7 +28,8 @@ def _best_ejection(search: Search, gate: int, newcomer: int) -> tuple[int, int, 
         turbine = top = next_in_subtree(nodes, turbine, gate)
         while nodes[top].load < excess:
             top = nodes[top].parent
-        if top == gate or top == newcomer or nodes[top].load >= excess + nodes[top].weight or not has_room(search):  # noqa: SIM109
+        too_much = top == gate or nodes[top].load >= excess + nodes[top].weight
+        if too_much or top == newcomer or not has_room(search):
             continue
         for parent in search.near[turbine, : min(turbine_neighbours(search), _NEIGHBOURS)]:
             least = (distance(search.xy, turbine, parent) - nodes[top].length) * tree.price[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from infield.heuristics.loads import Loads
 from infield.model.chords import Chords, new_chords
-from infield.model.layout import ROUTE_POINTS
+from infield.model.layout import ROUTE_POINTS, most_links
 from infield.model.terms import Terms
 from infield.routing.jit import Floats, Ints, Records
 from infield.routing.router import MOST_POINTS
@@ -71,8 +71,8 @@ class Search(NamedTuple):
     steps: Records
     plan: Ints  # rows of (turbine, new parent, top)
     best: Ints  # the ends of the best layout so far, as in `Estimate.links`, then a row of -1
-    focus: Ints  # the turbines that annealing works on
     draft: Ints  # scratch, of the same form
+    focus: Ints  # the turbines that annealing works on
     order: Ints  # scratch
     keys: Floats  # scratch
     random: np.ndarray[tuple[int], np.dtype[np.uint64]]
@@ -80,7 +80,7 @@ class Search(NamedTuple):
 
 def new_search(terms: Terms, site: Site, loads: Loads) -> Search:
     turbines, stations = terms.turbines, len(terms.stations)
-    most_laid = 3 * turbines + len(terms.built)
+    most_laid = most_links(terms)
     # The first bound is every pair; the second is many times what a search comes to look at.
     links = min(stations * stations // 2, 80 * stations + 20_000) + 3 * (most_laid + MOST_PLANNED)
     points = min((links + 3) * (MOST_POINTS + 4), ROUTE_POINTS) + 4 * links

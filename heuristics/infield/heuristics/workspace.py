@@ -19,7 +19,7 @@ from infield.model.layout import new_layout
 
 class Workspace:
     def __init__(self, survey: Survey, loads: Loads) -> None:
-        self.survey, self.terms, self.loads = survey, survey.terms, loads
+        self.terms, self.loads = survey.terms, loads
         self.search = new_search(survey.terms, survey.site, loads)
         self.layout = new_layout(survey.terms, self.search.xy)
         self.turbines = survey.terms.turbines

@@ -56,9 +56,14 @@ class Layout(NamedTuple):
     summary: Records
 
 
+def most_links(terms: Terms) -> int:
+    """Outlets, the spares of a start, existing cables that the start left out, and the spares that close rings."""
+    return 3 * terms.turbines + 2 * len(terms.built)
+
+
 def new_layout(terms: Terms, xy: Floats, links: int = 0, points: int = 0) -> Layout:
     """An empty layout, with room for any that a search finds, or for the given number of links and points."""
-    links = max(links, 3 * terms.turbines + len(terms.built))
+    links = max(links, most_links(terms))
     points += min((links + 1) * MOST_POINTS, ROUTE_POINTS + 2 * links)
     return Layout(
         xy=xy,
