@@ -7,7 +7,7 @@ PROTOC = $(BIN)/python -m grpc_tools.protoc -Iproto --python_out=$(1) --plugin=$
 GENERATE = $(PROTOC) proto/infield/v1/*.proto && $(PROTOC) --grpc_python_out=$(1) \
 	--plugin=$(BIN)/protoc-gen-mypy_grpc --mypy_grpc_out=quiet,only_sync:$(1) proto/infield/v1/service.proto
 
-.PHONY: install test lint stubs demo
+.PHONY: install kernels test lint stubs demo
 
 install: $(VENV)/installed
 
@@ -34,7 +34,12 @@ stubs: install
 examples/node/node_modules: examples/node/package.json
 	! command -v npm >/dev/null || (cd $(@D) && npm install --silent --no-package-lock --no-audit --ignore-scripts && touch $(@F))
 
-test: lint examples/node/node_modules
+kernels: install
+	$(BIN)/python -c "from infield.exact import warm_up; warm_up()"
+
+# Compiling takes one core for minutes, so the linters use the other.
+test: install
+	$(MAKE) --no-print-directory -j2 kernels lint examples/node/node_modules
 	$(BIN)/pytest
 
 demo: install

@@ -22,7 +22,7 @@ from infield.model import Farm
 
 EUR_PER_GWH_A_YEAR = 1e6 * 0.05 * 12.5  # 5 cents a kWh, for 20 years at 5 %
 SIDE_M, SPACING_M = 3000.0, 320.0
-WIND = {"wd": np.arange(0, 360, 5), "ws": np.arange(4, 26, 3)}
+WIND = {"wd": np.arange(0, 360, 6), "ws": np.arange(5, 26, 4)}
 
 # Horns Rev's turbines, cables and wind, on a smaller square.
 grid = np.linspace(0, SIDE_M, 5)
@@ -47,8 +47,13 @@ def energy_value(xy):
 def loss(km):
     """In millions and kilometres, which suits the optimiser's tolerances."""
     xy = km.reshape(-1, 2) * 1e3
+    return (cables.fun(xy) - energy_value(xy)) / 1e6
+
+
+def loss_gradient(km):
+    xy = km.reshape(-1, 2) * 1e3
     slope = np.transpose(wakes.aep_gradients(autograd, ["x", "y"], x=xy[:, 0], y=xy[:, 1], **WIND)).ravel()
-    return (cables.fun(xy) - energy_value(xy)) / 1e6, (cables.jac(xy) - EUR_PER_GWH_A_YEAR * slope) / 1e3
+    return (cables.jac(xy) - EUR_PER_GWH_A_YEAR * slope) / 1e3
 
 
 def draw(axes, title, xy):
@@ -65,10 +70,10 @@ def draw(axes, title, xy):
 
 spacing = NonlinearConstraint(lambda km: pdist(km.reshape(-1, 2)), SPACING_M / 1e3, np.inf)
 km = start.ravel() / 1e3
-for _ in range(3):
+for _ in range(2):
     cables.reset()  # Between rounds, look for a new layout.
     bounds = [(0, SIDE_M / 1e3)] * len(km)
-    km = minimize(loss, km, jac=True, method="SLSQP", bounds=bounds, constraints=spacing, options={"maxiter": 40}).x
+    km = minimize(loss, km, jac=loss_gradient, bounds=bounds, constraints=spacing, options={"maxiter": 25}).x
 
 figure = Figure(figsize=(11, 5.2), layout="constrained")
 before, after = figure.subplots(1, 2, sharey=True)

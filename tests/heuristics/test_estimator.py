@@ -1,8 +1,11 @@
 import json
 import math
+import pickle
 
+import numba
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -34,6 +37,14 @@ def test_more_effort_never_costs_more_and_a_seed_repeats(sandbank):
     used = Estimator(sandbank, seed=7)
     used(turbines_of(sandbank)[::-1])
     assert np.array_equal(used().links, Estimator(sandbank, seed=7)().links)
+
+
+def test_an_estimator_travels_to_another_process_as_its_farm():
+    estimator = Estimator(read_farm(EXAMPLES / "made-up-shoals.yaml"), effort="instant", seed=5)
+    cost, copy = estimator().cost, pickle.loads(pickle.dumps(estimator))
+    assert numba.typeof(copy._survey.site) == numba.typeof(estimator._survey.site), "it would compile again"
+    assert (copy().cost, copy.seed) == (cost, 5)
+    assert len(pickle.dumps(estimator)) < len(pickle.dumps(estimator.farm)) + 1000
 
 
 def test_an_estimate_costs_what_its_layout_does(sandbank):
@@ -177,8 +188,6 @@ def test_degenerate_placements_get_finite_and_honest_answers(places, rules, poly
 
 def assert_lies_flat(farm, result):
     """Judged by shapely, with routes that pass within a centimetre of each other given the benefit of the doubt."""
-    import shapely
-
     routes = [shapely.LineString(link.route) for link in result.links]
     for link, route in zip(result.links, routes, strict=True):
         others = [(s.x, s.y) for s in farm.stations if s.id not in (link.from_id, link.to_id)]

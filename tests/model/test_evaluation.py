@@ -127,7 +127,7 @@ def test_costs_equal_an_independent_reckoning(seed):
         ({"substations": [(0, 0, {"max_mw": 3.5})]}, "give 4 MW"),
         ({"substations": [(0, 0, {"max_mw": 1.9}), (0, 9, {"max_mw": 2.9})]}, "1 + 2 turbines"),
         ({"rules": {"max_link_m": 999}}, "T1, T2, T3, T4 cannot reach a substation"),
-        ({"rules": {"max_link_m": 1001}}, "only 1 feeders are within max_link_m"),
+        ({"rules": {"max_link_m": 1001}}, "max_link_m allows 1 feeder of"),
         ({"rules": {"topology": "ring", "max_cables_per_turbine": 1}}, "a ring needs two cables"),
         ({"rules": {"clearance_m": 1100}}, "T1, T2, T3, T4 stand within 1100 m"),
         ({"existing": [{"from": a, "to": b, "cable": "thin"} for a, b in (("T1", "T4"), ("T2", "T3"))]}, "they cross"),

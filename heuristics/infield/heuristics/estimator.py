@@ -1,10 +1,11 @@
 """Estimates of cable cost for placement optimisers."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,6 +40,10 @@ class Estimator:
         self._loads = count_loads(self._survey.terms)
         self._turbines = len(farm.turbines)
         self._idle: list[Workspace] = []
+
+    def __reduce__(self) -> tuple[Callable[[Farm], "Estimator"], tuple[Farm]]:
+        """Rebuilt from the farm. Pickled arrays would be large, and of types that kernels are not compiled for."""
+        return partial(Estimator, effort=self.effort, seed=self.seed), (self.farm,)
 
     def __call__(
         self,

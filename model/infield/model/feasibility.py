@@ -140,7 +140,7 @@ def _out_of_reach(survey: Survey, xy: Floats) -> Iterator[str]:
         yield f"{names} cannot reach a substation by links of at most {terms.max_link_m:g} m (max_link_m)"
     elif feeders * each < terms.turbines:
         yield (
-            f"only {feeders} feeders are within max_link_m, each of at most {each} turbines: "
+            f"max_link_m allows {feeders} {'feeder' if feeders == 1 else 'feeders'} of at most {each} turbines: "
             f"{feeders} × {each} = {feeders * each}, but the farm has {terms.turbines}"
         )
 
