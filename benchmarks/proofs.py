@@ -23,18 +23,25 @@ from benchmarks.farms import (
     print_row,
     read_folder,
 )
-from benchmarks.thesis_model import solve_as_written
-from infield.exact import optimise, warm_up
 from infield.model import Options
 from infield.model.result import gap_between
 
 GAPS = (0.02, 0.001)
 
 
+# OptiWindNet refuses to share a process with highspy, so each run imports its own solver.
 def run_infield(farm, options):
+    from infield.exact import optimise, warm_up
+
     warm_up()
     result = optimise(farm, options)
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def run_thesis(farm, options):
+    from benchmarks.thesis_model import solve_as_written
+
+    return solve_as_written(farm, options.time_limit, options.threads)
 
 
 def run_peer(farm, options):
@@ -114,9 +121,7 @@ def main():
         cells += [next((f"{s:.1f}" for s, gap in gaps(result.history) if gap <= most), "") for most in GAPS]
         cells += [f"{gigabytes:.1f}"]
         if arguments.peers:
-            history = histories[name]["The thesis's model"] = apart(
-                solve_as_written, farm, options.time_limit, options.threads
-            )
+            history = histories[name]["The thesis's model"] = apart(run_thesis, farm, options)
             thesis = (history[-1].cost, gap_between(history[-1].cost, history[-1].lower_bound), history[-1].seconds)
             for cost, gap, seconds in (thesis, apart(run_peer, farm, options)):
                 cells += [percent(cost / reference - 1), percent(gap), f"{seconds:.0f}"]
