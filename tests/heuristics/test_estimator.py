@@ -61,6 +61,13 @@ def test_a_batch_equals_single_calls(effort):
     assert [estimate.cost for estimate in estimator.batch(placements, substations, threads=3)] == singles
 
 
+@pytest.mark.parametrize("substations", [[[[0, 0]], [[0]]], np.zeros((3, 1, 2))], ids=["ragged", "too many"])
+def test_substations_that_do_not_fit_a_batch_are_bad_input(substations):
+    farm = make_farm()
+    with pytest.raises(InputError, match="substations_xy"):
+        Estimator(farm).batch([turbines_of(farm)] * 2, substations)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("topology", ["branched", "radial"])
 def test_a_farm_with_every_feeder_full_is_valid_at_once(seed, topology):

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from infield.client.connection import Connection, Response
 from infield.client.stream import EstimateStream
-from infield.model import Estimate, Farm, InputError, Result
-from infield.model.estimate import checked_positions
+from infield.model import Estimate, Farm, Result
+from infield.model.estimate import checked_batch_substations, checked_positions
 from infield.model.options import check_effort, check_seed
 from infield.v1 import service_pb2 as pb
 from infield.wire.arrays import pack
@@ -55,19 +55,16 @@ class RemoteEstimator:
     ) -> list[Estimate]:
         """`placements` is (m, n, 2), and `substations_xy` (s, 2) or (m, s, 2)."""
         placements = checked_positions("placements", placements, self.farm.turbines, batch=True)
-        each = substations_xy is not None and _dimensions(substations_xy) == 3
         moved = None
         if substations_xy is not None:
-            moved = checked_positions("substations_xy", substations_xy, self.farm.substations, batch=each)
-            if each and len(moved) != len(placements):
-                raise InputError("substations_xy", f"has {len(moved)} entries for {len(placements)} placements")
+            moved = checked_batch_substations(substations_xy, self.farm.substations, len(placements))
         size = _PART_BYTES // batch_bytes_per_placement(len(self.farm.stations))
         estimates = []
         for first in range(0, len(placements), size):
             request = pb.EstimateBatchRequest(threads=threads)
             pack(request.placements, placements[first : first + size])
             if moved is not None:
-                pack(request.substations, moved[first : first + size] if each else moved)
+                pack(request.substations, moved[first : first + size] if moved.ndim == 3 else moved)
             response = self._send(self._connection.stub.EstimateBatch, request, start)
             self._key = response.estimator_key
             estimates += batch_from_message(response)
@@ -102,10 +99,3 @@ class RemoteEstimator:
                     raise
         request.estimator.CopyFrom(self._definition)
         return self._connection.call(method, request)
-
-
-def _dimensions(positions: ArrayLike) -> int:
-    try:
-        return np.ndim(positions)
-    except ValueError:
-        return 0

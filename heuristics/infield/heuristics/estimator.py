@@ -16,7 +16,7 @@ from infield.heuristics.layouts import is_forest
 from infield.heuristics.loads import count_loads
 from infield.heuristics.workspace import Workspace
 from infield.model import Effort, Estimate, Farm, InputError, Result
-from infield.model.estimate import checked_positions
+from infield.model.estimate import checked_batch_substations, checked_positions
 from infield.model.evaluation import Survey
 from infield.model.feasibility import refuse_misplaced, why_infeasible
 from infield.model.options import check_effort, check_seed
@@ -146,12 +146,10 @@ class Estimator:
         return turbines, substations
 
     def _batch_substations(self, positions: ArrayLike | None, count: int) -> NDArray[np.float64]:
-        if positions is None or np.ndim(positions) != 3:
-            return np.broadcast_to(self._positions(None, positions)[1], (count, len(self.farm.substations), 2))
-        substations = checked_positions("substations_xy", positions, self.farm.substations, batch=True)
-        if len(substations) != count:
-            raise InputError("substations_xy", f"has {len(substations)} entries for {count} placements")
-        return substations
+        substations = self._survey.xy[self._turbines :]
+        if positions is not None:
+            substations = checked_batch_substations(positions, self.farm.substations, count)
+        return np.broadcast_to(substations, (count, len(self.farm.substations), 2))
 
     def _start(self, start: Estimate | ArrayLike | None) -> Ends | None:
         """The start's links, unless they are no layout of this farm, as after a turbine was added."""

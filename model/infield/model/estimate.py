@@ -48,3 +48,15 @@ def checked_positions(
             f"a coordinate must be finite and within {limits.COORDINATE_M:g} m",
         )
     return array
+
+
+def checked_batch_substations(positions: ArrayLike, stations: Sequence[Station], count: int) -> NDArray[np.float64]:
+    """The substations of a batch of `count` placements: (s, 2) for all of them, or (count, s, 2)."""
+    try:
+        each = np.ndim(positions) == 3
+    except ValueError:  # Ragged, which `checked_positions` puts into words.
+        each = False
+    array = checked_positions("substations_xy", positions, stations, batch=each)
+    if each and len(array) != count:
+        raise InputError("substations_xy", f"has {len(array)} entries for {count} placements")
+    return array
