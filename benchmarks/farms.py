@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from infield.costing.rulebook import build_rulebook
 from infield.formats import read_farm, write_result
-from infield.heuristics.loads import count_loads, price_by_load
+from infield.heuristics.search.loads import count_loads, price_by_load
 from infield.model import Farm
-from infield.model.terms import build_terms
 
 
 def read_folder(folder, patterns):
@@ -62,8 +62,8 @@ def peer_network(farm, **options):
     from optiwindnet.api import WindFarmNetwork
 
     logging.getLogger("optiwindnet").setLevel(logging.ERROR)
-    terms, xy, turbines = build_terms(farm), farm.positions(), len(farm.turbines)
-    prices = price_by_load(terms, count_loads(terms))
+    rulebook, xy, turbines = build_rulebook(farm), farm.positions(), len(farm.turbines)
+    prices = price_by_load(rulebook, count_loads(rulebook))
     if farm.boundary:
         options["borderC"] = np.array(farm.boundary)
     if farm.obstacles:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from infield.kernels import Floats, Ints, kernel
 from infield.model import Farm
-from infield.routing.jit import Floats, Ints, kernel
 from infield.routing.router import MOST_POINTS, find_route
 from infield.routing.site import Site, build_site
 

@@ -8,24 +8,24 @@ import time
 import numpy as np
 from ortools.sat.python import cp_model
 
-from infield.exact.cases import Case
-from infield.exact.cpsat import build_model
-from infield.exact.formulation import Formulation
-from infield.exact.program import build_program
-from infield.exact.translation import to_columns
+from infield.costing.evaluation import PreparedFarm
+from infield.exact.backends.cpsat import build_model
+from infield.exact.program.cases import Case
+from infield.exact.program.core import build_program
+from infield.exact.program.formulation import Formulation
+from infield.exact.program.translation import to_columns
 from infield.heuristics import Estimator
 from infield.model import Milestone
-from infield.model.evaluation import Survey
 
 
 def solve_as_written(farm, seconds, threads):
     """The milestones of the search. Building the model is not counted."""
-    survey = Survey(farm)
-    formulation = Formulation(survey, lambda: None)
+    prepared = PreparedFarm(farm)
+    formulation = Formulation(prepared, lambda: None)
     case = Case.root(formulation)
     keys = np.arange(formulation.tails * formulation.stations * len(formulation.ratings))
     first = Estimator(farm, effort="instant").layout()
-    start = to_columns(case, survey.layout(first.links).links[: len(first.links)])
+    start = to_columns(case, prepared.layout(first.links).links[: len(first.links)])
     program = build_program(case, formulation.rows, keys[np.isfinite(case.costs(keys))], start)
     model = build_model(program, np.floor(program.costs).astype(np.int64), int(first.cost.total) + 1)
     solver = cp_model.CpSolver()

@@ -8,20 +8,21 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from infield.exact import improver, optimise, prover
-from infield.exact.bounding import first_columns
-from infield.exact.capacity_cuts import CapacityCuts
-from infield.exact.cases import Case
-from infield.exact.formulation import Formulation
-from infield.exact.link_cuts import crossing_cuts, growth_cuts
-from infield.exact.pricing import price_columns
-from infield.exact.program import build_program
-from infield.exact.relaxation import Relaxation, Snapshot
-from infield.exact.rows import ranges
-from infield.exact.translation import to_columns
+from infield.costing.evaluation import PreparedFarm, evaluate
+from infield.exact import improver, optimise
+from infield.exact.cuts.capacity_cuts import CapacityCuts
+from infield.exact.cuts.link_cuts import crossing_cuts, growth_cuts
+from infield.exact.program.cases import Case
+from infield.exact.program.core import build_program
+from infield.exact.program.formulation import Formulation
+from infield.exact.program.rows import ranges
+from infield.exact.program.translation import to_columns
+from infield.exact.proving import prover
+from infield.exact.proving.bounding import first_columns
+from infield.exact.proving.pricing import price_columns
+from infield.exact.proving.relaxation import Relaxation, Snapshot
 from infield.heuristics import efforts
 from infield.model import Farm, Options
-from infield.model.evaluation import Survey, evaluate
 from tests.enumeration import Enumeration
 from tests.random_farms import FEATURES, random_farm, random_mix
 
@@ -104,8 +105,8 @@ def test_a_farm_whose_optimum_would_cross(solver):
 def test_no_row_cut_or_reduced_cost_excludes_a_valid_layout(seed):
     features = [feature for feature in random_mix(seed) if feature not in ("tiers", "one_type", "two_types")]
     data, random = random_farm(seed, features), np.random.default_rng(seed)
-    survey, enumeration = Survey(Farm.from_mapping(data)), Enumeration(data)
-    formulation = Formulation(survey, lambda: None)
+    prepared, enumeration = PreparedFarm(Farm.from_mapping(data)), Enumeration(data)
+    formulation = Formulation(prepared, lambda: None)
     case = Case.root(formulation)
     relaxation = Relaxation(case, Snapshot(formulation.rows, [], np.empty(0, np.int64)), 1e8)
     relaxation.add_columns(first_columns(case))
@@ -125,7 +126,7 @@ def test_no_row_cut_or_reduced_cost_excludes_a_valid_layout(seed):
         cost, names = enumeration.cheapest(shape)
         if cost == math.inf:
             continue
-        layout = survey.layout(enumeration.links(shape, names))
+        layout = prepared.layout(enumeration.links(shape, names))
         chosen = np.sort(to_columns(case, layout.links[: len(shape)]))
         activity = formulation.matrix(rows, chosen).sum(axis=1)
         activity += formulation.counter_matrix(rows)[:, formulation.counters_of(chosen)].sum(axis=1)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from infield.exact import optimise, prover
+from infield.exact import optimise
+from infield.exact.proving import prover
 from infield.formats import read_farm
 from infield.heuristics import Estimator
 from infield.model import Farm, InputError, Link, Options, SolverError

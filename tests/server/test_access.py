@@ -9,7 +9,7 @@ from infield.cli.commands import infield
 from infield.client.connection import check_token
 from infield.model import InputError
 from infield.server.__main__ import serve
-from infield.server.access import Doorkeeper, server_credentials
+from infield.server.calls.access import Doorkeeper, server_credentials
 from infield.server.settings import Settings
 from tests.serving import ENDLESS, HARD_FARM, bounded_job, refusal
 from tests.support import make_farm

@@ -32,7 +32,7 @@ def cluster(tmp_path):
 
 def solvers(workers):
     children = [child for worker in workers if is_alive(worker) for child in worker.children()]
-    return [child for child in children if is_alive(child) and "infield.server.worker" in child.cmdline()]
+    return [child for child in children if is_alive(child) and "infield.server.workers.process" in child.cmdline()]
 
 
 def test_jobs_run_side_by_side_are_cancelled_and_survive_a_workers_death(cluster, tmp_path):

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from infield.model import Cost, Link, Options, Result
-from infield.server import record
+from infield.server.jobs import record
 from infield.v1 import job_pb2
 from infield.wire.results import result_from_message, result_to_message
 

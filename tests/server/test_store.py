@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from infield.model import Cost, InputError, Options, Result
-from infield.server import record
-from infield.server.store import Store
+from infield.server.jobs import record
+from infield.server.jobs.store import Store
 from infield.v1 import farm_pb2, job_pb2
 from infield.wire.farms import farm_from_message
 from infield.wire.results import options_from_message, result_from_message

@@ -3,16 +3,15 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from infield.cli.compiling import showing_compilation
 from infield.cli.console import BAD_INPUT, NO_VALID_LAYOUT, Failure, reporting, say
 from infield.cli.jobs import jobs
-from infield.cli.options import FILE, Output, Server, Source, output_flags, server_flags, source_flags
+from infield.cli.options import FILE, FarmFiles, Output, Server, farm_flags, output_flags, server_flags
 from infield.cli.watching import cancel_on_interrupt, conclude, follow
 
 if TYPE_CHECKING:
@@ -54,31 +53,31 @@ def init(file: Path, voltage: Any, positions: Path | None) -> None:
 
 
 @infield.command()
-@source_flags
+@farm_flags
 @click.option("--effort", type=click.Choice(["instant", "quick", "thorough"]), default="quick", show_default=True)
 @_seed_flag
 @output_flags
 @server_flags
-def estimate(source: Source, effort: "Effort", seed: int, output: Output, server: Server) -> None:
+def estimate(farm_files: FarmFiles, effort: "Effort", seed: int, output: Output, server: Server) -> None:
     """Find a good layout at once, with no proof."""
-    farm = source.read(output)
+    farm = farm_files.read(output)
     if server.address:
         with server.connect() as client:
             result = client.estimator(farm, effort=effort, seed=seed).layout()
     else:
         from infield.heuristics import Estimator
 
-        with _first_run():
+        with showing_compilation():
             result = Estimator(farm, effort=effort, seed=seed).layout()
     _finish(output, farm, result)
 
 
 @infield.command()
-@source_flags
+@farm_flags
 @click.argument("result", type=FILE, required=False)
 @output_flags
 @server_flags
-def evaluate(source: Source, result: Path | None, output: Output, server: Server) -> None:
+def evaluate(farm_files: FarmFiles, result: Path | None, output: Output, server: Server) -> None:
     """Price and check a layout.
 
     Lists the rules that the layout in RESULT breaks, and chooses cables where it names none. Leave RESULT out if
@@ -86,8 +85,8 @@ def evaluate(source: Source, result: Path | None, output: Output, server: Server
     """
     from infield.formats import read_layout
 
-    result = result or source.farm
-    farm = source.read(output)
+    result = result or farm_files.farm
+    farm = farm_files.read(output)
     links = read_layout(result, farm)
     if any(path.exists() and path.samefile(result) for path in output.files):
         raise Failure(f"--out would overwrite {result}, the layout to evaluate", BAD_INPUT)
@@ -95,15 +94,15 @@ def evaluate(source: Source, result: Path | None, output: Output, server: Server
         with server.connect() as client:
             priced = client.evaluate(farm, links)
     else:
-        from infield.model import evaluation
+        from infield.costing import evaluation
 
-        with _first_run():
+        with showing_compilation():
             priced = evaluation.evaluate(farm, links)
     _finish(output, farm, priced)
 
 
 @infield.command()
-@source_flags
+@farm_flags
 @click.option("--time-limit", type=float, default=60, show_default=True, help="Seconds of search.")
 @click.option("--gap", type=float, default=1e-4, show_default=True, help="Stop once the gap is this small.")
 @click.option("--solver", type=click.Choice(["auto", "gurobi", "ortools"]), default="auto", show_default=True)
@@ -114,7 +113,9 @@ def evaluate(source: Source, result: Path | None, output: Output, server: Server
 @click.option("--request-id", help="Repeating it gives the same job, and starts no second one.")
 @output_flags
 @server_flags
-def optimise(source: Source, start: Path | None, detach: bool, output: Output, server: Server, **choices: Any) -> None:
+def optimise(
+    farm_files: FarmFiles, start: Path | None, detach: bool, output: Output, server: Server, **choices: Any
+) -> None:
     """Find the best layout, and prove how good it is.
 
     Ctrl-C stops the search and gives the best layout so far. `optimize` is the same command.
@@ -128,7 +129,7 @@ def optimise(source: Source, start: Path | None, detach: bool, output: Output, s
             raise click.UsageError("--detach has no result for --out yet: use `infield jobs watch ID --out FILE`")
     # Bad options are refused before a server is started for them.
     Options(**{name: value for name, value in choices.items() if name != "request_id"})
-    farm = source.read(output)
+    farm = farm_files.read(output)
     links = read_layout(start, farm) if start else ()
     with server.connect() as client:
         job = client.optimise(farm, start=links, **choices)
@@ -147,19 +148,6 @@ def serve(flags: tuple[str, ...]) -> None:
     """Run a server."""
     # The client imports no solver, so this process becomes the server's.
     os.execv(sys.executable, [sys.executable, "-P", "-m", "infield.server", *flags])
-
-
-@contextmanager
-def _first_run() -> Iterator[None]:
-    """A run that has to compile says so, and compiles what other farms need too, so that no later run must."""
-    from infield.wire.compiling import FIRST_RUN, when_compiling
-
-    compiled = when_compiling(lambda: say(FIRST_RUN))
-    yield
-    if compiled.is_set():
-        from infield.heuristics import warm_up
-
-        warm_up()
 
 
 def _finish(output: Output, farm: "Farm", result: "Result") -> None:

@@ -23,7 +23,7 @@ FILE = click.Path(path_type=Path)
 
 
 @dataclass(frozen=True)
-class Source:
+class FarmFiles:
     farm: Path
     overlays: tuple[Path, ...]
 
@@ -121,9 +121,9 @@ def _server_flag(name: str, *names: str, **settings: Any) -> Decorator:
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
 
-source_flags = _group(
-    "source",
-    Source,
+farm_flags = _group(
+    "farm_files",
+    FarmFiles,
     click.argument("farm", type=FILE),
     click.option("--with", "overlays", type=FILE, multiple=True, help="A partial farm laid over FARM. Repeatable."),
 )

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from infield.costing.evaluation import PreparedFarm
+from infield.costing.layout import Layout
 from infield.model import Milestone, Options, Progress, Result
-from infield.model.evaluation import Survey
-from infield.model.layout import Layout
 from infield.model.result import Phase, StopReason
 
 # Below this, a gap is rounding error.
@@ -36,9 +36,9 @@ class Incumbent:
 
 class Board:
     def __init__(
-        self, survey: Survey, options: Options, on_progress: Callable[[Progress], None], stop: threading.Event
+        self, prepared: PreparedFarm, options: Options, on_progress: Callable[[Progress], None], stop: threading.Event
     ) -> None:
-        self._survey, self._options, self._on_progress, self._stop = survey, options, on_progress, stop
+        self._prepared, self._options, self._on_progress, self._stop = prepared, options, on_progress, stop
         self._began = time.monotonic()
         self._lock = threading.RLock()
         self._gap = max(options.gap, _LEAST_GAP)
@@ -85,7 +85,7 @@ class Board:
         with self._lock:
             if self.best and (faults, cost) >= (self.best.faults, self.best.cost - 1e-12 * abs(self.best.cost)):
                 return
-            self.best = Incumbent(faults, cost, layout.links[: summary["links"]].copy(), self._survey.result(layout))
+            self.best = Incumbent(faults, cost, layout.links[: summary["links"]].copy(), self._prepared.result(layout))
             if not faults:
                 self.cost, self.improved_at = cost, self.seconds
                 self._announce(self.best.result)
@@ -113,7 +113,7 @@ class Board:
         if reason == "infeasible":
             why = "no layout keeps all the rules together, as a complete search has shown"
             closest = [f"in the closest layout found, {violation}" for violation in result.violations[:10]]
-            result = self._survey.infeasible([why, *closest], solver)
+            result = self._prepared.infeasible([why, *closest], solver)
         return replace(
             result,
             status="optimal" if self.closed else result.status,

@@ -2,45 +2,16 @@
 
 import numpy as np
 
-from infield.exact.arrays import Floats, Indices
 from infield.exact.board import Board
-from infield.exact.relaxation import Relaxation
-from infield.heuristics.candidate import Candidate, Ends
-from infield.heuristics.explorer import Explorer
-from infield.heuristics.pool import Feeders
+from infield.exact.proving.guide import Guide
+from infield.heuristics.candidate import Candidate
+from infield.heuristics.pooling.explorer import Explorer
+from infield.heuristics.pooling.pool import Feeders
 from infield.heuristics.workspace import Workspace
 
 _SLICE_SECONDS = 0.3
 # The share of runs that start from the relaxation, and the time for recombining as a share of that for runs.
 _GUIDED, _RECOMBINING = 0.4, 0.15
-
-
-class Guide:
-    """The latest relaxation's arcs with their values, from which starts are drawn."""
-
-    def __init__(self) -> None:
-        self.arcs: tuple[Indices, Indices, Floats] | None = None
-
-    def update(self, relaxation: Relaxation) -> None:
-        keys, values = relaxation.support()
-        tails, heads, ratings = relaxation.formulation.columns(keys)
-        loaded = relaxation.formulation.loaded[ratings]
-        self.arcs = tails[loaded], heads[loaded], values[loaded]
-
-    def draw(self, fallback: Ends, turbines: int, random: np.random.Generator) -> Ends:
-        """A random forest in which each arc is about as likely as the relaxation has it."""
-        assert self.arcs
-        tails, heads, values = self.arcs
-        parents = [-1] * turbines
-        order = np.argsort(random.exponential(size=len(values)) / values)
-        ends = [*zip(tails[order].tolist(), heads[order].tolist(), strict=True), *fallback[:turbines].tolist()]
-        for tail, head in ends:
-            at = head
-            while at < turbines and at != tail and parents[at] >= 0:
-                at = parents[at]
-            if parents[tail] < 0 and at != tail:
-                parents[tail] = head
-        return np.column_stack([np.arange(turbines), np.where(np.less(parents, 0), turbines, parents)]).astype(np.int32)
 
 
 class Improver:

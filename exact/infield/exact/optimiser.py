@@ -9,26 +9,27 @@ from dataclasses import replace
 import numpy as np
 
 from infield import heuristics
+from infield.costing.evaluation import PreparedFarm
+from infield.costing.feasibility import refuse_misplaced, why_infeasible
+from infield.exact.backends.solvers import Solvers
 from infield.exact.board import Board, Stopped
-from infield.exact.bounding import first_bound, first_columns
-from infield.exact.capacity_cuts import CapacityCuts
-from infield.exact.cases import Case
-from infield.exact.formulation import Formulation
-from infield.exact.improver import Guide, Improver
-from infield.exact.proof import Part, Proof
-from infield.exact.prover import Prover
-from infield.exact.relaxation import Snapshot
-from infield.exact.solvers import Solvers
-from infield.exact.translation import to_columns
+from infield.exact.cuts.capacity_cuts import CapacityCuts
+from infield.exact.improver import Improver
+from infield.exact.program.cases import Case
+from infield.exact.program.formulation import Formulation
+from infield.exact.program.translation import to_columns
+from infield.exact.proving.bounding import first_bound, first_columns
+from infield.exact.proving.guide import Guide
+from infield.exact.proving.proof import Proof, Subproblem
+from infield.exact.proving.prover import Prover
+from infield.exact.proving.relaxation import Snapshot
 from infield.heuristics import efforts
 from infield.heuristics.estimator import sample_farm, usable_cores
-from infield.heuristics.layouts import is_forest
-from infield.heuristics.loads import count_loads
-from infield.heuristics.pool import Feeders
+from infield.heuristics.pooling.pool import Feeders
+from infield.heuristics.search.layouts import is_forest
+from infield.heuristics.search.loads import count_loads
 from infield.heuristics.workspace import Workspace
 from infield.model import Farm, Link, Options, Progress, Result
-from infield.model.evaluation import Survey
-from infield.model.feasibility import refuse_misplaced, why_infeasible
 
 
 def optimise(
@@ -46,13 +47,15 @@ def optimise(
     from any thread, but from one at a time. Raises `SolverError` if Gurobi is asked for by name and cannot run.
     """
     options = options or Options()
-    survey = Survey(farm)
-    board = Board(survey, options, on_progress or (lambda _: None), stop or threading.Event())
+    prepared = PreparedFarm(farm)
+    board = Board(prepared, options, on_progress or (lambda _: None), stop or threading.Event())
     refuse_misplaced(farm)
     solvers = Solvers(options.solver)
-    if reasons := why_infeasible(survey, survey.xy):
-        return replace(survey.infeasible(reasons, solvers.name), solver_reason=solvers.reason, stop_reason="infeasible")
-    optimiser = _Optimiser(survey, options, board, solvers)
+    if reasons := why_infeasible(prepared, prepared.xy):
+        return replace(
+            prepared.infeasible(reasons, solvers.name), solver_reason=solvers.reason, stop_reason="infeasible"
+        )
+    optimiser = _Optimiser(prepared, options, board, solvers)
     optimiser.begin(start)
     if lower_bound is not None:
         board.raise_bound(lower_bound)
@@ -66,7 +69,7 @@ def warm_up() -> None:
     heuristics.warm_up()
     optimise(sample_farm(), Options(solver="ortools", threads=1, gap=0, time_limit=3600))
     # A farm this small may be proven before it needs a cut.
-    formulation = Formulation(Survey(sample_farm()), lambda: None)
+    formulation = Formulation(PreparedFarm(sample_farm()), lambda: None)
     keys = first_columns(Case.root(formulation))
     CapacityCuts(formulation).separate(keys, np.ones(len(keys)), 1, np.random.default_rng(0))
     links = np.unique(formulation.link_names(keys))
@@ -75,9 +78,9 @@ def warm_up() -> None:
 
 
 class _Optimiser:
-    def __init__(self, survey: Survey, options: Options, board: Board, solvers: Solvers) -> None:
-        self._survey, self._options, self._board, self._solvers = survey, options, board, solvers
-        self._loads = count_loads(survey.terms)
+    def __init__(self, prepared: PreparedFarm, options: Options, board: Board, solvers: Solvers) -> None:
+        self._prepared, self._options, self._board, self._solvers = prepared, options, board, solvers
+        self._loads = count_loads(prepared.rulebook)
         self._threads = options.threads or usable_cores()
         self._feeders: Feeders = {}
         self._guide = Guide()
@@ -85,12 +88,12 @@ class _Optimiser:
 
     def begin(self, start: Sequence[Link]) -> None:
         """Put a first layout on the board, whatever the time limit."""
-        survey, workspace = self._survey, self._first
+        prepared, workspace = self._prepared, self._first
         if start:
-            layout = survey.layout(start)
+            layout = prepared.layout(start)
             links = layout.links[: layout.summary[0]["links"]]
             ends = np.column_stack([links["tail"], links["head"]])
-            if not links["spare"][: workspace.turbines].any() and is_forest(ends, survey.terms):
+            if not links["spare"][: workspace.turbines].any() and is_forest(ends, prepared.rulebook):
                 self._board.offer(layout)
                 workspace.show(efforts.follow(workspace, ends)[0])
                 self._board.offer(workspace.layout)
@@ -102,11 +105,11 @@ class _Optimiser:
         board = self._board
         assert board.best
         board.heed()
-        formulation = Formulation(self._survey, board.heed)
+        formulation = Formulation(self._prepared, board.heed)
         case = Case.root(formulation)
         keys = np.union1d(first_columns(case), to_columns(case, board.best.links))
         formulation.links.route(formulation.link_names(keys))
-        proof = Proof(board, Part(case, Snapshot(formulation.rows, [], keys), first_bound(case)))
+        proof = Proof(board, Subproblem(case, Snapshot(formulation.rows, [], keys), first_bound(case)))
         cuts = CapacityCuts(formulation)
         board.enter("relaxation")
         with ThreadPoolExecutor(self._threads) as executor:
@@ -118,8 +121,8 @@ class _Optimiser:
                 board.ended = True
 
     def _workspace(self, thread: int) -> Workspace:
-        workspace, turbines = Workspace(self._survey, self._loads), self._survey.terms.turbines
-        workspace.place(self._survey.xy[:turbines], self._survey.xy[turbines:], self._seed(thread))
+        workspace, turbines = Workspace(self._prepared, self._loads), self._prepared.rulebook.turbines
+        workspace.place(self._prepared.xy[:turbines], self._prepared.xy[turbines:], self._seed(thread))
         return workspace
 
     def _seed(self, thread: int) -> int:
@@ -133,9 +136,9 @@ class _Optimiser:
             searched = 0.0
             while True:
                 board.heed()
-                part = None if searched < self._search_share(thread) * board.seconds else proof.take()
-                if part:
-                    prover.work_on(part)
+                subproblem = None if searched < self._search_share(thread) * board.seconds else proof.take()
+                if subproblem:
+                    prover.work_on(subproblem)
                 else:
                     began = board.seconds
                     improver.work()
@@ -148,7 +151,7 @@ class _Optimiser:
     def _search_share(self, thread: int) -> float:
         """The share of its time that a thread gives to the heuristic: much while that finds better layouts."""
         board = self._board
-        fruitful = board.seconds < 2 * board.improved_at + self._survey.terms.turbines / 50
+        fruitful = board.seconds < 2 * board.improved_at + self._prepared.rulebook.turbines / 50
         if self._threads == 1:
             return 0.4 if fruitful else 0.1
         return (1.0 if fruitful else 0.2) if thread % 4 == 1 else 0.0

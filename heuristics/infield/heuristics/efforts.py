@@ -23,7 +23,7 @@ def instant(workspace: Workspace) -> Candidate:
         if not workspace.seems_valid:
             workspace.anneal(150 * min(max(workspace.turbines, 20), 200), hot=0.16 if attempt < 2 else 0.6)
         best = best.or_better(workspace.appraise())
-    return workspace.polish(best) if workspace.terms.coupled else best
+    return workspace.polish(best) if workspace.rulebook.coupled else best
 
 
 def quick(workspace: Workspace) -> Candidate:
@@ -36,7 +36,7 @@ def quick(workspace: Workspace) -> Candidate:
         starts.append(workspace.appraise())
     starts.sort(key=lambda start: (start.faults, start.cost))
     best, size = starts[0], min(max(workspace.turbines, 15), 1_000)
-    trials = (300 if workspace.terms.ring else 110) * size
+    trials = (300 if workspace.rulebook.ring else 110) * size
     # Annealing seldom changes the number of feeders, so the best start with another number gets a run too.
     feeders = [(start.ends[:, 1] >= workspace.turbines).sum() for start in starts]
     other = next(
@@ -45,7 +45,7 @@ def quick(workspace: Workspace) -> Candidate:
     for start in (*starts[:3], other or starts[3]):
         best = best.or_better(workspace.anneal_from(start, trials, hot=0.12))
     # Existing cables wall parts of a farm off, and only a melted layout gets its feeders through the gaps.
-    for _ in range(_MELTINGS if len(workspace.terms.built) else 0):
+    for _ in range(_MELTINGS if len(workspace.rulebook.built) else 0):
         workspace.restore(best)
         workspace.anneal(300 * min(size, 100), hot=1.2, region=100, afresh=True)
         best = best.or_better(workspace.appraise())
@@ -53,7 +53,7 @@ def quick(workspace: Workspace) -> Candidate:
 
 
 def thorough(workspace: Workspace) -> Candidate:
-    from infield.heuristics.explorer import Explorer  # Loads HiGHS, which the other efforts do without.
+    from infield.heuristics.pooling.explorer import Explorer  # Loads HiGHS, which the other efforts do without.
 
     explorer = Explorer(workspace, quick(workspace), {})
     explorer.explore(min(_THOROUGH_TRIALS, 2_000 * workspace.turbines**2))
@@ -64,7 +64,7 @@ def follow(workspace: Workspace, ends: Ends) -> tuple[Candidate, bool]:
     """Carry a layout over to this placement by local search alone. Also says whether it needed no repair."""
     workspace.load(ends)
     intact = workspace.seems_valid
-    if workspace.terms.coupled:
+    if workspace.rulebook.coupled:
         return workspace.polish(workspace.appraise()), intact
     workspace.descend(thorough=not intact)
     return workspace.appraise(), intact
@@ -72,9 +72,9 @@ def follow(workspace: Workspace, ends: Ends) -> tuple[Candidate, bool]:
 
 def _scout_offers(workspace: Workspace, best: Candidate) -> Candidate:
     """Where few types may be bought, it can pay to do without the largest. Try that for each size."""
-    terms = workspace.terms
-    capacities = terms.cables["capacity_mw"]
-    for largest_mw in np.unique(capacities)[-2:-8:-1] if terms.coupled else ():
-        workspace.offer(np.where(capacities <= largest_mw, terms.tier_price.argmin(axis=1), -1))
+    rulebook = workspace.rulebook
+    capacities = rulebook.cables["capacity_mw"]
+    for largest_mw in np.unique(capacities)[-2:-8:-1] if rulebook.coupled else ():
+        workspace.offer(np.where(capacities <= largest_mw, rulebook.tier_price.argmin(axis=1), -1))
         best = best.or_better(workspace.polish(workspace.construct()))
     return best

@@ -10,17 +10,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from infield.costing.evaluation import PreparedFarm
+from infield.costing.feasibility import refuse_misplaced, why_infeasible
+from infield.costing.violations import violations
 from infield.heuristics import efforts
 from infield.heuristics.candidate import Candidate, Ends
-from infield.heuristics.layouts import is_forest
-from infield.heuristics.loads import count_loads
+from infield.heuristics.search.layouts import is_forest
+from infield.heuristics.search.loads import count_loads
 from infield.heuristics.workspace import Workspace
 from infield.model import Effort, Estimate, Farm, InputError, Result
 from infield.model.estimate import checked_batch_substations, checked_positions
-from infield.model.evaluation import Survey
-from infield.model.feasibility import refuse_misplaced, why_infeasible
 from infield.model.options import check_effort, check_seed
-from infield.model.violations import violations
 
 _EFFORTS = {"instant": efforts.instant, "quick": efforts.quick, "thorough": efforts.thorough}
 
@@ -36,8 +36,8 @@ class Estimator:
         check_effort(effort)
         check_seed(seed)
         self.farm, self.effort, self.seed = farm, effort, seed
-        self._survey = Survey(farm)
-        self._loads = count_loads(self._survey.terms)
+        self._prepared = PreparedFarm(farm)
+        self._loads = count_loads(self._prepared.rulebook)
         self._turbines = len(farm.turbines)
         self._idle: list[Workspace] = []
 
@@ -97,9 +97,9 @@ class Estimator:
         turbines, substations = self._positions(turbines_xy, substations_xy)
         with self._workspace() as workspace:
             self._search(workspace, turbines, substations, self._start(start))
-            result = replace(self._survey.result(workspace.layout), solver="heuristic")
-            reasons = [] if result.valid else why_infeasible(self._survey, workspace.search.xy)
-        return self._survey.infeasible(reasons, "heuristic") if reasons else result
+            result = replace(self._prepared.result(workspace.layout), solver="heuristic")
+            reasons = [] if result.valid else why_infeasible(self._prepared, workspace.search.xy)
+        return self._prepared.infeasible(reasons, "heuristic") if reasons else result
 
     def _estimate(
         self, turbines: NDArray[np.float64], substations: NDArray[np.float64], start: Ends | None
@@ -107,7 +107,7 @@ class Estimator:
         with self._workspace() as workspace:
             best = self._search(workspace, turbines, substations, start)
             gradient = workspace.layout.gradient.copy()
-            broken = violations(self.farm, workspace.terms, workspace.layout) if best.faults else ()
+            broken = violations(self.farm, workspace.rulebook, workspace.layout) if best.faults else ()
         return Estimate(
             best.cost, not broken, gradient[: self._turbines], gradient[self._turbines :], best.ends, broken
         )
@@ -119,7 +119,7 @@ class Estimator:
         workspace.place(turbines, substations, self.seed)
         best, intact = efforts.follow(workspace, start) if start is not None else (None, False)
         if best is None or not intact:
-            if workspace.terms.coupled:
+            if workspace.rulebook.coupled:
                 workspace.offer(None)
             fresh = _EFFORTS[self.effort](workspace)
             best = fresh if best is None or fresh.beats(best) else best
@@ -131,14 +131,14 @@ class Estimator:
         try:
             workspace = self._idle.pop()
         except IndexError:
-            workspace = Workspace(self._survey, self._loads)
+            workspace = Workspace(self._prepared, self._loads)
         yield workspace
         self._idle.append(workspace)
 
     def _positions(
         self, turbines_xy: ArrayLike | None, substations_xy: ArrayLike | None
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        turbines, substations = self._survey.xy[: self._turbines], self._survey.xy[self._turbines :]
+        turbines, substations = self._prepared.xy[: self._turbines], self._prepared.xy[self._turbines :]
         if turbines_xy is not None:
             turbines = checked_positions("turbines_xy", turbines_xy, self.farm.turbines)
         if substations_xy is not None:
@@ -146,7 +146,7 @@ class Estimator:
         return turbines, substations
 
     def _batch_substations(self, positions: ArrayLike | None, count: int) -> NDArray[np.float64]:
-        substations = self._survey.xy[self._turbines :]
+        substations = self._prepared.xy[self._turbines :]
         if positions is not None:
             substations = checked_batch_substations(positions, self.farm.substations, count)
         return np.broadcast_to(substations, (count, len(self.farm.substations), 2))
@@ -161,7 +161,7 @@ class Estimator:
             raise InputError("start", "must be an earlier estimate, or its links") from None
         if isinstance(start, Estimate) and len(start.gradient) != self._turbines:
             return None
-        fits = ends.ndim == 2 and ends.shape[1] == 2 and is_forest(ends, self._survey.terms)
+        fits = ends.ndim == 2 and ends.shape[1] == 2 and is_forest(ends, self._prepared.rulebook)
         return ends if fits else None
 
 
@@ -183,7 +183,7 @@ def sample_farm() -> Farm:
 def warm_up() -> None:
     """Compile every kernel that estimates and evaluations use, or load it from the cache."""
     estimator = Estimator(sample_farm())
-    survey = Survey(estimator.farm)
-    survey.layout(estimator.layout(start=estimator()).links)
-    why_infeasible(survey, survey.xy)
+    prepared = PreparedFarm(estimator.farm)
+    prepared.layout(estimator.layout(start=estimator()).links)
+    why_infeasible(prepared, prepared.xy)
     refuse_misplaced(estimator.farm)

@@ -3,35 +3,35 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from infield.heuristics.annealing import anneal
+from infield.costing.evaluation import PreparedFarm
+from infield.costing.feasibility import lack_of_capacity
+from infield.costing.layout import new_layout
 from infield.heuristics.candidate import Candidate, Ends
-from infield.heuristics.construction import construct
-from infield.heuristics.descent import descend
-from infield.heuristics.layouts import load_layout, submit
-from infield.heuristics.loads import Loads, price_by_load
-from infield.heuristics.placement import set_placement
-from infield.heuristics.state import new_search
-from infield.heuristics.sweep import draft_sweep
-from infield.model.evaluation import Survey
-from infield.model.feasibility import lack_of_capacity
-from infield.model.layout import new_layout
+from infield.heuristics.improvement.annealing import anneal
+from infield.heuristics.improvement.descent import descend
+from infield.heuristics.search.layouts import load_layout, submit
+from infield.heuristics.search.loads import Loads, price_by_load
+from infield.heuristics.search.placement import set_placement
+from infield.heuristics.search.state import new_search
+from infield.heuristics.starts.construction import construct
+from infield.heuristics.starts.sweep import draft_sweep
 
 
 class Workspace:
-    def __init__(self, survey: Survey, loads: Loads) -> None:
-        self.terms, self.loads = survey.terms, loads
-        self.search = new_search(survey.terms, survey.site, loads)
-        self.layout = new_layout(survey.terms, self.search.xy)
-        self.turbines = survey.terms.turbines
-        self._best_prices = price_by_load(survey.terms, loads)
+    def __init__(self, prepared: PreparedFarm, loads: Loads) -> None:
+        self.rulebook, self.loads = prepared.rulebook, loads
+        self.search = new_search(prepared.rulebook, prepared.site, loads)
+        self.layout = new_layout(prepared.rulebook, self.search.xy)
+        self.turbines = prepared.rulebook.turbines
+        self._best_prices = price_by_load(prepared.rulebook, loads)
         self._use_prices(self._best_prices)
         self._shown: Candidate | None = None
         self._tally = self.search.tree.tally[0]
         self._tiers = self.layout.purchases["tier"]
-        self.repairable = not any(lack_of_capacity(survey, survey.xy))
+        self.repairable = not any(lack_of_capacity(prepared, prepared.xy))
 
     def place(self, turbines_xy: NDArray[np.float64], substations_xy: NDArray[np.float64], seed: int) -> None:
-        if self.terms.coupled:
+        if self.rulebook.coupled:
             self.offer(None)
         self.search.xy[: self.turbines] = turbines_xy
         self.search.xy[self.turbines :] = substations_xy
@@ -40,11 +40,11 @@ class Workspace:
 
     def offer(self, tiers: NDArray[np.int64] | None) -> None:
         """Search with the prices of one offer, or with every type at its best. Load a layout afterwards."""
-        prices = self._best_prices if tiers is None else price_by_load(self.terms, self.loads, tiers)
+        prices = self._best_prices if tiers is None else price_by_load(self.rulebook, self.loads, tiers)
         self._use_prices(prices if len(prices) > self.loads.weights.max() else self._best_prices)
 
     def offer_for(self, candidate: Candidate) -> None:
-        if self.terms.coupled:
+        if self.rulebook.coupled:
             self.offer(candidate.tiers)
 
     def restore(self, candidate: Candidate) -> None:
@@ -70,7 +70,7 @@ class Workspace:
         return not (tally["overload"] or tally["ends"] or tally["faults"])
 
     def construct(self) -> Candidate:
-        return self._show(*construct(self.search, self.terms, self.layout))
+        return self._show(*construct(self.search, self.rulebook, self.layout))
 
     def sweep(self, extra_feeders: int, thrift: float | None = None) -> None:
         """Load a random sweep. With `thrift`, from 0 to 1, its feeders stay below one of the steps in price."""
@@ -103,7 +103,7 @@ class Workspace:
 
     def appraise(self) -> Candidate:
         """Put the search's layout through the check, leaving it in `layout`."""
-        return self._show(*submit(self.search, self.terms, self.layout))
+        return self._show(*submit(self.search, self.rulebook, self.layout))
 
     def _show(self, cost: float, faults: int, links: int) -> Candidate:
         self._shown = Candidate(faults, cost, self.search.draft[:links].copy(), self._tiers.copy())

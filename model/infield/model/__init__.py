@@ -1,7 +1,4 @@
-"""Farms, layouts and their costs.
-
-Importing this package loads no numba. The modules that need it, such as `evaluation`, are imported by name.
-"""
+"""What a user describes and gets: farms, options, results and errors. Plain data, which loads no numba."""
 
 from infield.model.errors import InputError, SolverError
 from infield.model.estimate import Estimate

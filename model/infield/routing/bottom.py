@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infield.kernels import Flags, Floats, inlined, lean_kernel
 from infield.model import Farm
 from infield.model.seabed import Seabed
 from infield.routing.geometry import Point, clamp, distance
-from infield.routing.jit import Flags, Floats, inlined, lean_kernel
 
 # A length is the sum of chords this many to a cell. The cap bounds the work for a station far off the grid.
 _CHORDS_PER_CELL = 8.0

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from infield.kernels import Floats, inlined, kernel, lean_kernel
+from infield.routing.clearance import BLOCK, least_pass_m, lowest_bit, near_bits
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness, point_at, put_point
-from infield.routing.jit import Floats, inlined, kernel, lean_kernel
 from infield.routing.site import IN_OBSTACLE, Site, misplacement
 from infield.routing.walls import first_wall
-from infield.routing.zones import BLOCK, least_pass_m, lowest_bit, near_bits
 
 __all__ = ["TOUCH_M", "keeps_clearance", "nearest_pass", "routes_cross", "trespass"]
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infield.kernels import Floats, Ints, Records, inlined, kernel, lean_kernel
 from infield.routing.bottom import draped_length, sounding, sum_chords
+from infield.routing.clearance import Span, first_halo
 from infield.routing.geometry import Point, distance, point_at, put_point
-from infield.routing.jit import Floats, Ints, Records, inlined, kernel, lean_kernel
 from infield.routing.site import Site
 from infield.routing.walls import first_wall
-from infield.routing.zones import Span, first_zone
 
 # A route this close to its lower bound is left as it is.
 _GOOD_ENOUGH = 1.001
@@ -164,7 +164,7 @@ def _lay_lanes(band: _Band, size: int, lane_m: float) -> None:
 
 @lean_kernel
 def _is_open(site: Site, span: Span, band: _Band, p: Point, q: Point) -> bool:
-    return first_zone(site.zone, band.stations, span, p, q) < 0 and first_wall(site.walls, p, q)[0] < 0
+    return first_halo(site.halo, band.stations, span, p, q) < 0 and first_wall(site.walls, p, q)[0] < 0
 
 
 @lean_kernel

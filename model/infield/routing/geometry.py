@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from infield.routing.jit import Floats, inlined
+from infield.kernels import Floats, inlined
 
 Point = tuple[float, float]
 
@@ -31,6 +31,12 @@ def put_point(points: Floats, row: int, p: Point) -> None:
 def distance(p: Point, q: Point) -> float:
     dx, dy = q[0] - p[0], q[1] - p[1]
     return math.sqrt(dx * dx + dy * dy)
+
+
+@inlined
+def station_distance(xy: Floats, a: int, b: int) -> float:
+    x, y = xy[a, 0] - xy[b, 0], xy[a, 1] - xy[b, 1]
+    return math.sqrt(x * x + y * y)
 
 
 @inlined

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import shapely
 
+from infield.kernels import Floats, Ints, Records
 from infield.model import Farm, limits
 from infield.routing.bottom import Bottom, steep_cells
 from infield.routing.geometry import TOUCH_M
-from infield.routing.jit import Floats, Ints, Records
-from infield.routing.site import CORNER_COLUMNS, SLACK_M
-from infield.routing.walls import wall_tree
+from infield.routing.walls import CORNER_COLUMNS, SLACK_M, wall_tree
 
 Shape = Any
 

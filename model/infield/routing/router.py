@@ -1,13 +1,13 @@
 """The route of a link, its length, and how that length changes as stations move."""
 
+from infield.kernels import Floats, Ints, inlined, lean_kernel
 from infield.routing.bottom import draped_length, length_pull
+from infield.routing.clearance import Span, least_pass_m, passes_close
 from infield.routing.geodesic import may_shorten, shorten
 from infield.routing.geometry import TOUCH_M, point_at, put_point
-from infield.routing.jit import Floats, Ints, inlined, lean_kernel
 from infield.routing.site import Site
 from infield.routing.visibility import shortest_route
 from infield.routing.walls import first_wall, region_at, step_inside
-from infield.routing.zones import Span, least_pass_m, passes_close
 
 __all__ = ["MOST_POINTS", "add_length_gradient", "find_route", "route_length"]
 
@@ -77,7 +77,7 @@ def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -
     count = shortest_route(site, xy, span, connected, points, anchors)
     if count:
         return count, clear
-    # Zones bar the way, so the route keeps to the polygons alone.
+    # Halos bar the way, so the route keeps to the polygons alone.
     return max(2, shortest_route(site, xy[:0], span, connected, points, anchors)), False
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infield.kernels import Floats, Ints, Records, lean_kernel
 from infield.model import Farm
 from infield.routing.bottom import Bottom, build_bottom, seabed_warnings
 from infield.routing.geometry import TOUCH_M
-from infield.routing.jit import Floats, Ints, Records, lean_kernel
-from infield.routing.walls import WALL, region_at
+from infield.routing.walls import CORNER_COLUMNS, WALL, region_at
 
 __all__ = ["IN_OBSTACLE", "ON_STEEP_SEABED", "OUTSIDE_BOUNDARY", "Site", "build_site", "misplacement", "site_warnings"]
 
@@ -16,18 +16,14 @@ OUTSIDE_BOUNDARY = 1
 IN_OBSTACLE = 2
 ON_STEEP_SEABED = 3
 
-# A corner is a row of: x and y; the outward unit normals of the edges before and after it; and its slack, which is
-# how much further than SLACK_M behind those edges a station may stand.
-CORNER_COLUMNS = 7
-SLACK_M = 2 * TOUCH_M
-# The smallest zone whose corners are still told apart at the tolerance.
-_LEAST_ZONE_M = 4 * TOUCH_M
+# The smallest halo whose corners are still told apart at the tolerance.
+_LEAST_HALO_M = 4 * TOUCH_M
 
 
 class Site(NamedTuple):
     clearance_m: float
     # The corners of the regular polygon that routes follow round a station, relative to the station.
-    zone: Floats
+    halo: Floats
     # No rows without polygons. Else three trees: the ground open to cables, the boundary, and the steep seabed.
     walls: Records
     # The corners that routes bend round. Those of ring r start at row first_corner[2r]. A ring with very many is
@@ -45,17 +41,17 @@ def build_site(farm: Farm) -> Site:
 
         walls, corners, first_corner = outline(farm, bottom)
     clearance_m = float(farm.rules.clearance_m or 0.0)
-    return Site(clearance_m, _zone(farm, clearance_m), walls, corners, first_corner, bottom)
+    return Site(clearance_m, _halo(farm, clearance_m), walls, corners, first_corner, bottom)
 
 
 def site_warnings(farm: Farm) -> list[str]:
     return seabed_warnings(farm)
 
 
-def _zone(farm: Farm, clearance_m: float) -> Floats:
+def _halo(farm: Farm, clearance_m: float) -> Floats:
     """Circumscribes the clearance, and turns with the farm so that routes do not depend on where north is."""
     sides = 32 if clearance_m > 0.1 else 8
-    radius_m = max(clearance_m, _LEAST_ZONE_M)
+    radius_m = max(clearance_m, _LEAST_HALO_M)
     turbine, substation = farm.turbines[0], farm.substations[0]
     half_step = np.pi / sides
     angles = np.arctan2(turbine.y - substation.y, turbine.x - substation.x) + 2 * half_step * (np.arange(sides) + 0.5)

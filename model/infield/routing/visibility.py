@@ -1,7 +1,7 @@
 """The shortest route in the plane: A* over a visibility graph that grows only where it is needed.
 
 The search starts with the two ends. An edge is checked only when it is the most promising one, and whatever blocks it,
-a ring of walls or a station's zone, then adds its corners. The shortest route among the obstacles met so far is a lower
+a ring of walls or a station's halo, then adds its corners. The shortest route among the obstacles met so far is a lower
 bound, so the first that nothing blocks is the shortest of all.
 """
 
@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infield.kernels import Floats, Ints, Records, inlined, kernel, lean_kernel
+from infield.routing.clearance import BLOCK, Span, first_halo, halo_scale, lowest_bit
 from infield.routing.geometry import Point, distance, point_at, put_point
-from infield.routing.jit import Floats, Ints, Records, inlined, kernel, lean_kernel
-from infield.routing.site import CORNER_COLUMNS, SLACK_M, Site
-from infield.routing.walls import first_wall
-from infield.routing.zones import BLOCK, Span, first_zone, lowest_bit, zone_scale
+from infield.routing.site import Site
+from infield.routing.walls import CORNER_COLUMNS, SLACK_M, first_wall
 
 _START, _GOAL = 0, 1
 _NO_ROUTE, _NO_ROOM = 0, -1
@@ -23,7 +23,7 @@ _EDGES_PER_NODE = 16
 # A bend costs a little, and more on one side than the other, so that rounding never chooses between equal routes.
 _LEFT_BEND_M, _RIGHT_BEND_M = 1.5e-7, 1e-7
 
-# `cost` and `parent` are set once the node is settled. `station` is the one whose zone has the corner, or -1.
+# `cost` and `parent` are set once the node is settled. `station` is the one whose halo has the corner, or -1.
 _NODE = np.dtype([("cost", "f8"), ("parent", "i4"), ("station", "i4")])
 _EDGE = np.dtype([("promise", "f8"), ("cost", "f8"), ("tail", "i4"), ("head", "i4")])
 # How many rows of each array are in use; whether coarse corners are barred, or were used; a bound on the route.
@@ -99,7 +99,7 @@ def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph)
     while True:
         if graph.nodes[head].parent < 0:
             p, q = _place(graph, tail), _place(graph, head)
-            station = first_zone(site.zone, xy, span, p, q) if head != _START else -1
+            station = first_halo(site.halo, xy, span, p, q) if head != _START else -1
             wall = first_wall(site.walls, p, q)[0] if mind_walls and station < 0 else -1
             if station >= 0 or wall >= 0:
                 if not _meet(site, xy, span, graph, station if station >= 0 else -1 - site.walls[wall].ring):
@@ -134,8 +134,8 @@ def _meet(site: Site, xy: Floats, span: Span, graph: _Graph, obstacle: int) -> b
         if graph.met[row] == obstacle:
             return True
     if obstacle >= 0:
-        source, first, last, origin = site.zone, 0, len(site.zone), point_at(xy, obstacle)
-        scale = zone_scale(span, origin)
+        source, first, last, origin = site.halo, 0, len(site.halo), point_at(xy, obstacle)
+        scale = halo_scale(span, origin)
     else:
         group = 2 * (-1 - obstacle)
         if not state.exact and site.first_corner[group + 1] < site.first_corner[group + 2]:

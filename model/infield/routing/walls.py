@@ -9,14 +9,18 @@ import math
 
 import numpy as np
 
+from infield.kernels import Floats, Ints, Records, lean_kernel
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness
-from infield.routing.jit import Floats, Ints, Records, lean_kernel
 
 WALL = np.dtype(
     [("x0", "f8"), ("y0", "f8"), ("x1", "f8"), ("y1", "f8"), ("after", "i4"), ("ring", "i4"), ("region", "i4")],
     align=True,
 )
 _WALLS_IN_A_BOX = 6
+# A corner is a row of: x and y; the outward unit normals of the edges before and after it; and its slack, which is
+# how much further than SLACK_M behind those edges a station may stand.
+CORNER_COLUMNS = 7
+SLACK_M = 2 * TOUCH_M
 
 
 def wall_tree(edges: Floats, rings: Ints, regions: Ints, root: int) -> Records:

@@ -14,11 +14,11 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from infield.model import InputError, limits
-from infield.server.access import Doorkeeper, server_credentials
+from infield.server.calls.access import Doorkeeper, server_credentials
+from infield.server.jobs.slots import Crew
 from infield.server.logs import log
 from infield.server.metrics import Metrics
 from infield.server.settings import Settings
-from infield.server.slots import Crew
 from infield.server.startup import loading
 from infield.wire.addresses import is_local
 from infield.wire.errors import ServiceError
@@ -67,10 +67,10 @@ async def _serve(settings: Settings, on_listening: Callable[[], None]) -> None:
     addresses = {"address": _bind(server, settings), "metrics": metrics.serve(settings.metrics)}
     crew.start()
     with loading():  # Only now, so that the workers load numba at the same time as we do.
-        from infield.server.compute import Compute
-        from infield.server.estimates import EstimateService
-        from infield.server.job_service import JobService
-        from infield.server.rpc import SERVICE, Dispatcher
+        from infield.server.calls.compute import Compute
+        from infield.server.calls.estimates import EstimateService
+        from infield.server.calls.job_service import JobService
+        from infield.server.calls.rpc import SERVICE, Dispatcher
 
     compute = Compute(settings.max_queued_estimates, metrics)
     job_service = JobService(crew.jobs, compute, settings)

@@ -1,0 +1,1 @@
+"""The integer solvers, each of which is handed the same arrays."""

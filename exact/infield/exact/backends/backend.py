@@ -1,0 +1,33 @@
+"""What an integer solver is given, and what it reports."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from infield.exact.arrays import Indices
+from infield.exact.program.core import Program
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """Find the cheapest solution below `cutoff`, or prove that there is none. Each thread of a job solves its own."""
+
+    program: Program
+    cutoff: float
+    tolerance: float  # money that a bound may fall short by
+    seed: int
+    on_solution: Callable[[Indices], None]  # given the keys of the chosen columns
+    on_bound: Callable[[float], None]
+    should_stop: Callable[[], bool]  # polled
+
+
+@dataclass(frozen=True)
+class Outcome:
+    bound: float  # no solution of the program costs less
+    finished: bool
+
+
+class Backend(Protocol):
+    name: str
+
+    def solve(self, task: Task) -> Outcome: ...

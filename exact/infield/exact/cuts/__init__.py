@@ -1,0 +1,1 @@
+"""Rows that every layout keeps and a relaxation may break."""

@@ -1,0 +1,75 @@
+"""Cuts on single links: loads grow toward the substation, and links that cross exclude each other."""
+
+import numpy as np
+
+from infield.exact.arrays import Floats, Indices
+from infield.exact.program.formulation import Formulation
+from infield.exact.program.rows import Row
+
+_LEAST_VIOLATION = 0.02
+
+
+def growth_cuts(formulation: Formulation, keys: Indices, values: Floats, most: int) -> list[Row]:
+    """If i sends j a load of t or more, then j sends t and its own to some station other than i."""
+    load = formulation.ratings.load
+    tails, heads, ratings = formulation.columns(keys)
+    loads = load[ratings]
+    leaving = np.split(np.argsort(tails, kind="stable"), np.cumsum(np.bincount(tails, minlength=formulation.tails)))
+    worst: dict[tuple[int, int], tuple[float, int]] = {}
+    for tail, own in enumerate(leaving):
+        for column in own[(heads[own] < formulation.turbines) & (loads[own] > 0)].tolist():
+            head, least = int(heads[column]), int(loads[column])
+            onward = leaving[head]
+            sent = values[own] @ ((heads[own] == head) & (loads[own] >= least))
+            passed = values[onward] @ ((heads[onward] != tail) & (loads[onward] >= least + formulation.weights[head]))
+            if sent - passed > worst.get((tail, head), (_LEAST_VIOLATION,))[0]:
+                worst[tail, head] = (sent - passed, least)
+    rows = []
+    for (tail, head), (_, least) in sorted(worst.items(), key=lambda item: -item[1][0])[:most]:
+        enough = (load >= least + formulation.weights[head]) * 1.0
+        arcs = [(-enough, [head, tail]), (-1.0 * (load >= least), [tail, head])]
+        rows.append(formulation.row([head], leaving=enough, arcs=arcs, low=0))
+    return rows
+
+
+def crossing_cuts(formulation: Formulation, keys: Indices, values: Floats, most: int) -> list[Row]:
+    """Cliques of arcs that cross, share a link or leave the same turbine (after Fischetti and Pisinger 2018).
+
+    `keys` are all the relaxation's columns: those at zero make a clique stronger.
+    """
+    tails, heads, ratings = formulation.columns(keys)
+    spare = ~formulation.loaded[ratings]
+    arcs, arc_of = np.unique((tails * formulation.stations + heads) * 2 + spare, return_inverse=True)
+    weight, spare = np.bincount(arc_of, values), arcs % 2 == 1
+    tails, heads = np.divmod(arcs // 2, formulation.stations)
+    links, link_of = np.unique(formulation.links.names(tails, heads), return_inverse=True)
+    crossing = formulation.links.crossings(links)
+    used = np.bincount(link_of, weight) > 1e-6
+    doubled = np.bincount(link_of, weight) > 1 + _LEAST_VIOLATION
+    np.fill_diagonal(crossing, doubled)
+    seeds = np.flatnonzero(used & (crossing & used).any(axis=1))
+    np.fill_diagonal(crossing, True)
+    order = np.argsort(-weight, kind="stable")
+    cliques: dict[frozenset[int], float] = {}
+    for seed in seeds.tolist():
+        rivals = order[crossing[seed, link_of[order]]]
+        if weight[rivals].sum() <= 1 + _LEAST_VIOLATION:
+            continue
+        for first in rivals[(weight[rivals] > 1e-6) & ((link_of[rivals] != seed) | doubled[seed])][:3].tolist():
+            clique, left, arc = [], rivals, first
+            while True:
+                clique.append(arc)
+                same_tail = (tails[left] == tails[arc]) & ~spare[left] & ~spare[arc]
+                left = left[(crossing[link_of[arc], link_of[left]] | same_tail) & (left != arc)]
+                if not len(left):
+                    break
+                arc = left[0]
+            if weight[clique].sum() > 1 + _LEAST_VIOLATION:
+                cliques[frozenset(clique)] = weight[clique].sum()
+    rows = []
+    for members in sorted(cliques, key=lambda members: -cliques[members])[:most]:
+        chosen = np.array(sorted(members))
+        ends = np.column_stack([tails[chosen], heads[chosen]])
+        terms = [(formulation.loaded, ends[~spare[chosen]]), (~formulation.loaded, ends[spare[chosen]])]
+        rows.append(formulation.row(arcs=terms, high=1))
+    return rows

@@ -1,0 +1,111 @@
+"""Greedy search for sets of turbines whose balance a fractional solution breaks under one rounding."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.exact.arrays import Flags, Floats, Indices
+from infield.kernels import inlined, lean_kernel
+
+_MOST_FLIPS = 120
+
+
+class Support(NamedTuple):
+    """The solution as a graph over turbines, valued by a single mixed-integer rounding."""
+
+    starts: Indices
+    neighbours: Indices
+    weights: Indices
+    alone: Floats  # the cut's left-hand side for the set of just this turbine
+    shared: Floats  # what it loses when both ends of a link are in the set
+    numerator: int
+    denominator: int
+    rest: int
+
+
+def grow_sets(support: Support, seeds: Indices, noise: Floats) -> tuple[Flags, Floats]:
+    """A set and its violation for each seed. A seed below the number of turbines grows; the others shrink the farm."""
+    turbines = len(noise)
+    sets, violations = np.zeros((len(seeds), turbines), np.bool_), np.zeros(len(seeds))
+    _grow_sets(support, seeds, noise, sets, violations, np.empty((2, turbines)), np.empty((2, turbines), np.int64))
+    return sets, violations / support.rest
+
+
+@inlined
+def _right_side(support: Support, load: int) -> int:
+    scaled = load * support.numerator
+    return scaled // support.denominator * support.rest + min(scaled % support.denominator, support.rest)
+
+
+@inlined
+def _grow(
+    support: Support, sign: int, left: float, load: int, noise: Floats, change: Floats, work: Indices
+) -> tuple[float, int]:
+    """Keep flipping the turbine that adds least slack. Returns the largest violation, and after how many flips.
+
+    `change` is what a turbine adds to the left-hand side by being in the set. `state` is 1 on the frontier, and minus
+    its turn for a turbine that has been flipped.
+    """
+    state, frontier = work[0], work[1]
+    slope = support.rest * support.numerator / support.denominator
+    size, flips = 1, 0
+    best, best_flips = (_right_side(support, load) - left, 0) if sign < 0 else (-np.inf, 0)
+    while size and flips < _MOST_FLIPS:
+        least, at = np.inf, 0
+        for i in range(size):
+            slack = sign * (change[frontier[i]] - slope * support.weights[frontier[i]]) + noise[frontier[i]]
+            if slack < least:
+                least, at = slack, i
+        turbine, frontier[at] = frontier[at], frontier[size - 1]
+        left, load = left + sign * change[turbine], load + sign * support.weights[turbine]
+        size, flips = size - 1, flips + 1
+        state[turbine] = -flips
+        for arc in range(support.starts[turbine], support.starts[turbine + 1]):
+            other = support.neighbours[arc]
+            change[other] -= sign * support.shared[arc]
+            if state[other] == 0:
+                state[other], frontier[size] = 1, other
+                size += 1
+        if _right_side(support, load) - left > best + 1e-6:
+            best, best_flips = _right_side(support, load) - left, flips
+    return best, best_flips
+
+
+@lean_kernel
+def _grow_sets(
+    support: Support, seeds: Indices, noise: Floats, sets: Flags, violations: Floats, changes: Floats, work: Indices
+) -> None:
+    turbines, change, among_all = len(noise), changes[0], changes[1]
+    all_left, all_load = 0.0, 0
+    for turbine in range(turbines):
+        among_all[turbine] = support.alone[turbine]
+        for arc in range(support.starts[turbine], support.starts[turbine + 1]):
+            among_all[turbine] -= support.shared[arc]
+        all_left += (support.alone[turbine] + among_all[turbine]) / 2
+        all_load += support.weights[turbine]
+    for i in range(len(seeds)):
+        growing = seeds[i] < turbines
+        for turbine in range(turbines):
+            change[turbine], work[0, turbine] = support.alone[turbine] if growing else among_all[turbine], 0
+        work[1, 0] = seeds[i] % turbines
+        sign, left, load = (1, 0.0, 0) if growing else (-1, all_left, all_load)
+        violations[i], flips = _grow(support, sign, left, load, noise, change, work)
+        for turbine in range(turbines):
+            sets[i, turbine] = (-flips <= work[0, turbine] < 0) == growing
+
+
+@lean_kernel
+def best_roundings(flows: Floats, coefficients: Floats, right: Floats, chosen: Indices, violations: Floats) -> None:
+    """For each set's row of `flows`, the most violated of the cuts `coefficients[:, cut] · flows ≥ right[cut]`."""
+    slack = coefficients[-1]  # a spare row
+    for i in range(len(flows)):
+        for cut in range(len(right)):
+            slack[cut] = -right[cut]
+        for level in range(flows.shape[1]):
+            if flows[i, level]:
+                for cut in range(len(right)):
+                    slack[cut] += flows[i, level] * coefficients[level, cut]
+        violations[i] = 0.0
+        for cut in range(len(right)):
+            if -slack[cut] > violations[i] + 1e-9:
+                violations[i], chosen[i] = -slack[cut], cut

@@ -1,0 +1,1 @@
+"""The hop-indexed model as columns and rows."""

@@ -1,0 +1,120 @@
+"""Choices that concern the whole farm: which cable types are bought at which tier, and how large feeders are.
+
+Once they are made, the problem is the plain one with other prices, plus a least length for each discounted type.
+Until then each open type stands at its best price, which keeps bounds true.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from infield.costing.feasibility import feeder_turbines
+from infield.costing.rulebook import TIER_SLACK_M, loss_table
+from infield.exact.arrays import Flags, Floats, Indices
+from infield.exact.program.formulation import Formulation
+from infield.exact.program.ratings import CHEAPEST, KEPT
+from infield.exact.program.rows import Row
+
+OPEN, BANNED = -2, -1
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    formulation: Formulation
+    tiers: tuple[int, ...]  # for each type: OPEN, BANNED, or the tier at which it is bought
+    feeder_sizes: tuple[int, int]  # the least and most turbines of a feeder, where feeders must balance
+
+    @classmethod
+    def root(cls, formulation: Formulation) -> "Case":
+        rulebook = formulation.rulebook
+        return cls(formulation, (OPEN,) * len(rulebook.cables), (1, feeder_turbines(rulebook)))
+
+    @cached_property
+    def _lengths_m(self) -> dict[int, tuple[float, float]]:
+        """The range of length that a type must have for its tier, wherever that restricts anything."""
+        rulebook, ranges = self.formulation.rulebook, {}
+        for cable, tier in enumerate(self.tiers):
+            if tier >= 0:
+                later = slice(tier + 1, rulebook.cables[cable]["tiers"])
+                dearer = rulebook.tier_from_m[cable, later][
+                    rulebook.tier_price[cable, later] > rulebook.tier_price[cable, tier]
+                ]
+                if tier > 0 or len(dearer):
+                    ranges[cable] = (rulebook.tier_from_m[cable, tier] - TIER_SLACK_M, min(dearer, default=math.inf))
+        return ranges
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Indices]:
+        formulation, rulebook, ratings = self.formulation, self.formulation.rulebook, self.formulation.ratings
+        tiers, every = np.array(self.tiers), np.arange(len(ratings))
+        bought = np.where(tiers == OPEN, rulebook.tier_price.min(axis=1), np.inf)
+        bought[tiers >= 0] = rulebook.tier_price[tiers >= 0, tiers[tiers >= 0]]
+        losses = loss_table(rulebook, ratings.load * np.float64(ratings.loads.step_mw))
+        # A type with a least length stays on offer as the cheapest too, so that a relaxation starts from its parent's
+        # columns. Those metres just do not count toward the tier.
+        offered = np.zeros(losses.shape, bool)
+        offered[:, ratings.source == CHEAPEST] = True
+        for cable, (_, most_m) in self._lengths_m.items():
+            offered[cable] = (ratings.source == cable) | (offered[cable] & (most_m == math.inf))
+        prices, cables = [], []
+        for built, removable in [*formulation.variants.tolist(), (-1, True)]:
+            table = np.where(offered & removable, losses + bought[:, None], np.inf)
+            if built >= 0:
+                table[built] = np.where(ratings.source == KEPT, losses[built], np.inf)
+            cables.append(table.argmin(axis=0))
+            prices.append(table[cables[-1], every])
+        least, most = self.feeder_sizes
+        off_balance = (ratings.size > 0) & ((ratings.size < least) | (ratings.size > most))
+        by_head = [np.where(ratings.size >= most, np.inf, prices), np.where(off_balance, np.inf, prices)]
+        return np.array(by_head if rulebook.balanced else [prices, prices]), np.array(cables)
+
+    def costs(self, keys: Indices) -> Floats:
+        return self.formulation.costs(self.prices, *self.formulation.columns(keys))
+
+    @property
+    def prices(self) -> Floats:
+        return self._tables[0]
+
+    def cables(self, keys: Indices) -> Indices:
+        tails, heads, ratings = self.formulation.columns(keys)
+        return self._tables[1][self.formulation.variant(tails, heads), ratings]
+
+    def uncounted(self, keys: Indices) -> Flags:
+        """Columns with a twin of the same cable and cost whose metres count toward its tier."""
+        sources = self.formulation.ratings.source[self.formulation.columns(keys)[2]]
+        return (sources == CHEAPEST) & np.isin(self.cables(keys), list(self._lengths_m))
+
+    def length_rows(self, parent: "Case") -> Iterator[Row]:
+        """The rows that this case has beyond its parent's."""
+        formulation = self.formulation
+        for cable in self._lengths_m.keys() - parent._lengths_m.keys():
+            low, high = self._lengths_m[cable]
+            inside = formulation.ratings.source == cable
+            yield formulation.row(range(formulation.stations), inside=inside, low=low, high=high, per_metre=True)
+
+    def split(self, keys: Indices, values: Floats) -> list["Case"]:
+        """Cases that cover this one, or none if every choice is made. `values` is the relaxation's solution."""
+        rulebook, (least, most) = self.formulation.rulebook, self.feeder_sizes
+        if rulebook.balanced and most > least + 1:
+            middle = (least + most) // 2
+            return [replace(self, feeder_sizes=sizes) for sizes in ((least, middle), (middle, most))]
+        bought = self.formulation.ratings.source != KEPT
+        useful = set(self._tables[1][np.isfinite(self.prices).any(axis=0) & bought].tolist())
+        chosen = {cable for cable, tier in enumerate(self.tiers) if tier >= 0}
+        too_many = len(useful | chosen) > rulebook.max_cable_types
+        undecided = sorted(cable for cable in useful - chosen if too_many or rulebook.cables[cable]["tiers"] > 1)
+        if not undecided:
+            return []
+        tails, heads, _ = self.formulation.columns(keys)
+        metres = np.bincount(self.cables(keys), values * self.formulation.links.length_m[tails, heads], len(self.tiers))
+        cable = max(undecided, key=lambda cable: metres[cable])
+        return [self._with(cable, tier) for tier in range(BANNED, rulebook.cables[cable]["tiers"])]
+
+    def _with(self, cable: int, tier: int) -> "Case":
+        tiers = [*self.tiers[:cable], tier, *self.tiers[cable + 1 :]]
+        if sum(tier >= 0 for tier in tiers) == self.formulation.rulebook.max_cable_types:
+            tiers = [max(tier, BANNED) for tier in tiers]
+        return replace(self, tiers=tuple(tiers))

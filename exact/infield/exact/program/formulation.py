@@ -1,0 +1,143 @@
+"""The hop-indexed model: a column for each link and load, and the rows that make those columns a valid layout.
+
+Crossings are not among these rows. They come in as cuts, and in full once a core is small enough to list them.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from infield.costing.cost import connection_cost
+from infield.costing.evaluation import PreparedFarm
+from infield.exact.arrays import Floats, Indices
+from infield.exact.program.links import Links
+from infield.exact.program.ratings import KEPT, list_ratings
+from infield.exact.program.rows import Row, make_row, write_out
+
+
+class Formulation:
+    """A column's key is its index in an array [tail, head, rating].
+
+    A station whose connections are not linear in its cables has counters instead: one binary for each number of
+    cables and of kept cables that it may have.
+    """
+
+    def __init__(self, prepared: PreparedFarm, heed: Callable[[], None]) -> None:
+        self.prepared, self.rulebook, self.heed = prepared, prepared.rulebook, heed
+        self.links = Links(prepared, heed)
+        self.ratings = list_ratings(prepared.rulebook)
+        self.turbines, self.stations = prepared.rulebook.turbines, len(prepared.xy)
+        self.loaded = self.ratings.load > 0
+        self.tails = self.turbines if self.loaded.all() else self.stations
+        self.weights = np.pad(self.ratings.loads.weights, (0, self.stations - self.turbines))
+        self.row = partial(make_row, len(self.ratings))
+
+        built = self.rulebook.built
+        self.constant = float(built["removal_cost"].sum())
+        self._built = np.full((self.stations, self.stations), -1, np.int16)
+        self._built[built["a"], built["b"]] = self._built[built["b"], built["a"]] = np.arange(len(built))
+        self._removal_cost = np.append(built["removal_cost"], 0.0)
+        # Links differ in what they may buy only by the cable that lies there. The last variant is that of none.
+        self.variants, variant = np.unique(built[["cable", "removable"]], return_inverse=True)
+        self._variant = np.append(variant, len(self.variants))
+
+        self._per_end, self._per_leaf = np.zeros(self.stations), np.zeros(self.stations)
+        self.counters: list[tuple[int, int, int]] = []  # station, cables, kept cables
+        load = self.ratings.load
+        self.flow_rows = [
+            self.row([turbine], leaving=load, entering=-load, low=weight, high=weight)
+            for turbine, weight in enumerate(self.ratings.loads.weights.tolist())
+        ]
+        self.rows = [*self.flow_rows, *self._outlet_rows(), *self._station_rows(), *self._built_rows()]
+        self.counter_costs = np.array([connection_cost(self.rulebook, *counter) for counter in self.counters])
+
+    def keys(self, tails: Indices, heads: Indices, ratings: Indices) -> Indices:
+        return (tails * self.stations + heads) * len(self.ratings) + ratings
+
+    def columns(self, keys: Indices) -> tuple[Indices, Indices, Indices]:
+        arcs, ratings = np.divmod(keys, len(self.ratings))
+        return *np.divmod(arcs, self.stations), ratings
+
+    def link_names(self, keys: Indices) -> Indices:
+        return self.links.names(*self.columns(keys)[:2])
+
+    def variant(self, tails: Indices, heads: Indices) -> Indices:
+        return self._variant[self._built[tails, heads]]
+
+    def costs(self, prices: Floats, tails: Indices, heads: Indices, ratings: Indices) -> Floats:
+        """The cost of columns, infinite where they are barred. `prices` is [into a substation, variant, rating]."""
+        load, into_substation = self.ratings.load[ratings], heads >= self.turbines
+        price = prices[into_substation.astype(np.intp), self.variant(tails, heads), ratings]
+        with np.errstate(invalid="ignore"):
+            cost = self.links.length_m[tails, heads] * price
+        ends = self._per_end[tails] + self._per_end[heads]
+        cost += np.where(self.ratings.source[ratings] == KEPT, -self._removal_cost[self._built[tails, heads]], ends)
+        cost += np.where(load == self.weights[tails], self._per_leaf[tails], 0.0)
+        fits = (load >= self.weights[tails]) & (load + self.weights[heads] <= self.ratings.loads.most)
+        allowed = np.where(load > 0, fits & (tails < self.turbines), tails < heads)
+        return np.where(allowed & ~np.isnan(cost), cost, np.inf)
+
+    def matrix(self, rows: list[Row], keys: Indices) -> sparse.csr_array:
+        return write_out(rows, np.column_stack(self.columns(keys)), self.links.length_m)
+
+    def counter_matrix(self, rows: list[Row]) -> sparse.csr_array:
+        entries = [(value, i, counter) for i, row in enumerate(rows) for counter, value in row.counters.items()]
+        values, at, counters = np.array(entries).reshape(-1, 3).T
+        return sparse.csr_array((values, (at.astype(int), counters.astype(int))), (len(rows), len(self.counters)))
+
+    def counters_of(self, keys: Indices) -> Indices:
+        """The counters that are 1 in the layout of these columns."""
+        tails, heads, ratings = self.columns(keys)
+        ends, kept = np.append(tails, heads), np.tile(self.ratings.source[ratings] == KEPT, 2)
+        counts = (np.bincount(at, minlength=self.stations).tolist() for at in (ends, ends[kept]))
+        present = set(zip(range(self.stations), *counts, strict=True))
+        return np.flatnonzero([counter in present for counter in self.counters])
+
+    def _outlet_rows(self) -> Iterator[Row]:
+        load, size = self.ratings.load, self.ratings.size
+        for turbine in range(self.turbines):
+            yield self.row([turbine], leaving=self.loaded, low=1, high=1)
+            if size.any() and (size != load).any():
+                yield self.row([turbine], leaving=size, entering=-size, low=1, high=1)
+        for substation in range(self.turbines, self.stations):
+            most = self.rulebook.stations[substation]["max_mw"] / self.ratings.loads.step_mw
+            if most < self.weights.sum():
+                yield self.row([substation], entering=load, high=math.floor(most))
+
+    def _station_rows(self) -> Iterator[Row]:
+        built, kept = self.rulebook.built, self.ratings.source == KEPT
+        for station, rules in enumerate(self.rulebook.stations):
+            old = built[(built["a"] == station) | (built["b"] == station)]
+            # A turbine takes in no more cables than its own can carry turbines.
+            possible = self.ratings.loads.most // self.ratings.loads.weights.min() if rules["kind"] == 0 else math.inf
+            possible = min(possible + len(old) + self.rulebook.ring, self.stations - 1)
+            least, most = int(rules["least"]), int(min(rules["most"], possible))
+            table = self.rulebook.ends_cost[rules["kind"], : most + 1]
+            linear = np.allclose(table, table[1] * np.arange(most + 1), rtol=1e-13, atol=0)
+            end_of_string = rules["end_of_string"] if least < 2 else 0.0
+            if linear and not (end_of_string and len(old)):
+                self._per_end[station], self._per_leaf[station] = table[1], end_of_string
+                if most < possible or least > 1:
+                    yield self.row([station], leaving=1, entering=1, low=least if least > 1 else -math.inf, high=most)
+                continue
+            staying = int((~old["removable"]).sum())
+            counts = {
+                len(self.counters) + i: count
+                for i, count in enumerate(
+                    (cables, stay)
+                    for cables in range(least, most + 1)
+                    for stay in range(staying, min(len(old), cables) + 1)
+                )
+            }
+            self.counters += [(station, *count) for count in counts.values()]
+            yield self.row(low=1, high=1, counters=dict.fromkeys(counts, 1.0))
+            for part, profile in enumerate((1, kept)[: 1 + bool(len(old))]):
+                counters = {counter: -float(count[part]) for counter, count in counts.items()}
+                yield self.row([station], leaving=profile, entering=profile, low=0, high=0, counters=counters)
+
+    def _built_rows(self) -> Iterator[Row]:
+        for a, b, removable in self.rulebook.built[["a", "b", "removable"]].tolist():
+            yield self.row(arcs=[(1, [(a, b), (b, a)])], low=-math.inf if removable else 1, high=1)

@@ -1,0 +1,60 @@
+"""The ways in which a link can be used: which load it carries, and where its cable comes from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from infield.costing.rulebook import Rulebook
+from infield.heuristics.search.loads import Loads, count_loads
+
+# Sources of a cable. A type with price tiers is also a source of its own, numbered as the type.
+KEPT, CHEAPEST = -2, -1
+
+_FINE_STEPS = 100_000
+_MOST_LEVELS = 130
+_COARSE_STEPS = 80
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """One entry for each rating. A load of 0 is a spare cable."""
+
+    loads: Loads
+    load: NDArray[np.int64]  # in steps of power
+    size: NDArray[np.int64]  # in turbines; counted only where feeders must balance
+    source: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self.load)
+
+
+def list_ratings(rulebook: Rulebook) -> Ratings:
+    """Loads are the sums of turbine powers that a cable carries. Where those are too many, powers are rounded down."""
+    loads = count_loads(rulebook, round_up=False, most_steps=_FINE_STEPS)
+    levels = _levels(loads, rulebook.balanced, _MOST_LEVELS if np.ptp(loads.weights) else rulebook.turbines)
+    if not levels or loads.weights.min() == 0:
+        powers = rulebook.stations["power_mw"][: rulebook.turbines]
+        # No turbine may round to nothing, or a cycle of such turbines would pass for connected.
+        steps = max(_COARSE_STEPS, int(min(rulebook.cables["capacity_mw"].max(), powers.sum()) / powers.min()) + 2)
+        loads = count_loads(rulebook, round_up=False, most_steps=steps)
+        levels = _levels(loads, rulebook.balanced, np.inf)
+    bought = [CHEAPEST, *np.flatnonzero(rulebook.cables["tiers"] > 1).tolist()]
+    rows = [(*level, source) for source in bought for level in [(0, 0)] * rulebook.ring + levels]
+    rows += [(*level, KEPT) for level in [(0, 0), *levels] if len(rulebook.built)]
+    load, size, source = np.array(rows).T.copy()
+    return Ratings(loads, load, size, source)
+
+
+def _levels(loads: Loads, with_size: bool, most: float) -> list[tuple[int, int]]:
+    """Every (load, size) of a set of turbines that fits a cable, or nothing if there are more than `most`."""
+    levels = {(0, 0)}
+    for weight, count in zip(*(array.tolist() for array in np.unique(loads.weights, return_counts=True)), strict=True):
+        levels = {
+            (load + taken * weight, size + taken * with_size)
+            for load, size in levels
+            for taken in range(min(count, (loads.most - load) // max(weight, 1)) + 1)
+        }
+        if len(levels) > most + 1:
+            return []
+    return sorted(levels - {(0, 0)})

@@ -1,0 +1,187 @@
+"""Rows over all columns at once, without listing them.
+
+A column is a tail, a head and a rating. A row gives coefficients by rating to the columns that leave, enter or stay
+inside a set of stations, and to single arcs. Every rule and cut has this form, so two kernels serve them all: one
+writes out the rows for given columns, and one weighs them by their duals for pricing.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from infield.exact.arrays import Flags, Floats, Indices
+from infield.kernels import inlined, lean_kernel
+
+_LEAVING, _ENTERING, _INSIDE = range(3)
+_FIRST_ARC_PROFILE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    members: Indices
+    profiles: Floats  # [leaving, entering, inside, then those of arcs][rating]
+    arcs: Indices  # rows of (tail, head, profile)
+    low: float
+    high: float
+    per_metre: bool = False  # the inside profile is multiplied by the link's length
+    counters: dict[int, float] = field(default_factory=dict)  # coefficients of the variables that are not links
+
+
+def make_row(
+    ratings: int,
+    members: ArrayLike = (),
+    *,
+    leaving: ArrayLike = 0,
+    entering: ArrayLike = 0,
+    inside: ArrayLike = 0,
+    arcs: Sequence[tuple[ArrayLike, ArrayLike]] = (),
+    low: float = -math.inf,
+    high: float = math.inf,
+    per_metre: bool = False,
+    counters: dict[int, float] | None = None,
+) -> Row:
+    """`arcs` holds pairs of a profile and the (tail, head) rows to which it applies."""
+    profiles = np.empty((_FIRST_ARC_PROFILE + len(arcs), ratings))
+    profiles[_LEAVING], profiles[_ENTERING], profiles[_INSIDE] = leaving, entering, inside
+    listed = []
+    for number, (profile, ends) in enumerate(arcs, _FIRST_ARC_PROFILE):
+        profiles[number] = profile
+        listed += [(tail, head, number) for tail, head in np.reshape(ends, (-1, 2)).tolist()]
+    table = np.array(listed, np.int64).reshape(-1, 3)
+    return Row(np.asarray(members, np.int64), profiles, table, low, high, per_metre, counters or {})
+
+
+def ranges(rows: Sequence[Row]) -> tuple[Floats, Floats]:
+    return np.array([row.low for row in rows], float), np.array([row.high for row in rows], float)
+
+
+class Packed(NamedTuple):
+    members: Indices
+    profiles: Floats
+    arcs: Indices
+    starts: Indices  # [row] of members, profiles and arcs
+    per_metre: Flags
+
+
+def pack(rows: Sequence[Row]) -> Packed:
+    sizes = [(0, 0, 0), *((len(row.members), len(row.profiles), len(row.arcs)) for row in rows)]
+    return Packed(
+        np.concatenate([row.members for row in rows]),
+        np.concatenate([row.profiles for row in rows]),
+        np.concatenate([row.arcs for row in rows]),
+        np.cumsum(sizes, axis=0),
+        np.array([row.per_metre for row in rows]),
+    )
+
+
+class _Incidence(NamedTuple):
+    """The columns at each station, as their tail and then as their head."""
+
+    columns: Indices
+    by_end: Indices  # [end]: column numbers in order of station
+    starts: Indices  # [end, station]
+
+
+def write_out(rows: Sequence[Row], columns: Indices, length_m: Floats) -> sparse.csr_array:
+    """The coefficients of `columns`, an array of (tail, head, rating)."""
+    ends, stations = columns[:, :2].T, np.arange(len(length_m) + 1)
+    by_end = np.ascontiguousarray(np.argsort(ends, kind="stable"))
+    incidence = _Incidence(columns, by_end, np.array([np.searchsorted(np.sort(end), stations) for end in ends]))
+    packed, starts = pack(rows), np.zeros(len(rows) + 1, np.int64)
+    room = 40 * (len(rows) + len(columns))
+    while True:
+        indices, values = np.empty(room, np.int64), np.empty(room)
+        _write_out(packed, incidence, length_m, np.zeros(len(length_m), np.bool_), starts, indices, values)
+        if starts[-1] <= room:
+            break
+        room = int(starts[-1])
+    matrix = sparse.csr_array((values[: starts[-1]], indices[: starts[-1]], starts), (len(rows), len(columns)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+@inlined
+def _put(indices: Indices, values: Floats, filled: int, column: int, value: float) -> int:
+    """Counts on where there is no more room, so that the caller learns how much it needs."""
+    if value and filled < len(values):
+        indices[filled], values[filled] = column, value
+    return filled + (value != 0)
+
+
+@lean_kernel
+def _write_out(
+    rows: Packed, at: _Incidence, length_m: Floats, member: Flags, starts: Indices, indices: Indices, values: Floats
+) -> None:
+    filled = 0
+    for row in range(len(rows.per_metre)):
+        members, profiles = (
+            rows.members[rows.starts[row, 0] : rows.starts[row + 1, 0]],
+            rows.profiles[rows.starts[row, 1] :],
+        )
+        for station in members:
+            member[station] = True
+        for station in members:
+            for column in at.by_end[0, at.starts[0, station] : at.starts[0, station + 1]]:
+                head = at.columns[column, 1]
+                value = profiles[_INSIDE if member[head] else _LEAVING, at.columns[column, 2]]
+                if rows.per_metre[row]:
+                    value = value * length_m[station, head] if length_m[station, head] < math.inf else 0.0
+                filled = _put(indices, values, filled, column, value)
+            for column in at.by_end[1, at.starts[1, station] : at.starts[1, station + 1]]:
+                if not member[at.columns[column, 0]]:
+                    filled = _put(indices, values, filled, column, profiles[_ENTERING, at.columns[column, 2]])
+        for station in members:
+            member[station] = False
+        for arc in rows.arcs[rows.starts[row, 2] : rows.starts[row + 1, 2]]:
+            for column in at.by_end[0, at.starts[0, arc[0]] : at.starts[0, arc[0] + 1]]:
+                if at.columns[column, 1] == arc[1]:
+                    filled = _put(indices, values, filled, column, profiles[arc[2], at.columns[column, 2]])
+        starts[row + 1] = filled
+
+
+def weigh(rows: Packed, duals: Floats, tails: range, length_m: Floats) -> Floats:
+    """[tail - tails.start, head, rating]: each column's coefficients, summed with the duals as weights."""
+    ratings = rows.profiles.shape[1]
+    total = np.zeros((len(tails), len(length_m), ratings))
+    by_tail, by_head = np.zeros((len(tails), ratings)), np.zeros((len(length_m), ratings))
+    _weigh(rows, duals, tails.start, length_m, total, by_tail, by_head)
+    total += by_tail[:, None]
+    total += by_head
+    return total
+
+
+@lean_kernel
+def _weigh(
+    rows: Packed, duals: Floats, first_tail: int, length_m: Floats, total: Floats, by_tail: Floats, by_head: Floats
+) -> None:
+    for row in range(len(duals)):
+        dual, profiles = duals[row], rows.profiles[rows.starts[row, 1] :]
+        if dual == 0:
+            continue
+        members = rows.members[rows.starts[row, 0] : rows.starts[row + 1, 0]]
+        for station in members:
+            _add(by_head[station], profiles[_ENTERING], dual)
+            if 0 <= station - first_tail < len(total):
+                _add(by_tail[station - first_tail], profiles[_LEAVING], dual)
+                for head in members:
+                    scale = length_m[station, head] if rows.per_metre[row] else 1.0
+                    if scale < math.inf:
+                        inside = total[station - first_tail, head]
+                        for rating in range(len(inside)):
+                            across = profiles[_LEAVING, rating] + profiles[_ENTERING, rating]
+                            inside[rating] += dual * (scale * profiles[_INSIDE, rating] - across)
+        for arc in rows.arcs[rows.starts[row, 2] : rows.starts[row + 1, 2]]:
+            if 0 <= arc[0] - first_tail < len(total):
+                _add(total[arc[0] - first_tail, arc[1]], profiles[arc[2]], dual)
+
+
+@inlined
+def _add(total: Floats, profile: Floats, weight: float) -> None:
+    for rating in range(len(total)):
+        total[rating] += weight * profile[rating]

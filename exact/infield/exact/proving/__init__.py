@@ -1,0 +1,1 @@
+"""Bounding, striking out columns and branching."""

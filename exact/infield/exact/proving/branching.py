@@ -1,0 +1,85 @@
+"""Splitting a relaxation in two on a count that it leaves fractional."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infield.exact.arrays import Floats
+from infield.exact.program.rows import Row
+from infield.exact.proving.relaxation import Relaxation
+
+_TRIAL_ITERATIONS = 60
+
+Count = tuple[Row, float]
+
+
+def branch(relaxation: Relaxation, cutoff: float) -> tuple[Row, Row] | None:
+    """The two rows that raise the bound most in a short trial, or None if every count is whole."""
+    gap = abs(min(cutoff, relaxation.stand_in_cost) - relaxation.value)
+
+    def merit(count: Count) -> float:
+        return math.prod(min(gain, gap) + 1e-4 * gap for gain in relaxation.probe(*count, _TRIAL_ITERATIONS))
+
+    solution = _Solution(relaxation)
+    counts = [*solution.feeders(), *solution.links(), *solution.heavy_links(), *solution.outlets()]
+    if not counts:
+        return None
+    row, value = max(counts, key=merit)
+    return replace(row, high=math.floor(value)), replace(row, low=math.ceil(value))
+
+
+def _most_fractional(values: Floats, count: int, weights: ArrayLike = 1) -> list[int]:
+    fractional = np.abs(values - np.rint(values))
+    order = np.argsort(-(fractional * np.asarray(weights)).ravel(), kind="stable")[:count]
+    return [at for at in order.tolist() if fractional.flat[at] > 0.02]
+
+
+class _Solution:
+    """Each method yields a few counts that are whole in any layout, with the fractional values that they have here."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._formulation = formulation = relaxation.formulation
+        keys, self._values = relaxation.support()
+        self._tails, self._heads, ratings = formulation.columns(keys)
+        self._load, self._loads = formulation.ratings.load, formulation.ratings.load[ratings]
+        self._levels = np.union1d(self._loads[self._loads > 0], 1)
+        # [column, level]: the column's value if its load is at least that level.
+        self._above = self._values[:, None] * (self._loads[:, None] >= self._levels)
+
+    def feeders(self) -> Iterator[Count]:
+        """Feeders from some load up, at one substation or at all."""
+        substations = list(range(self._formulation.turbines, self._formulation.stations))
+        groups = [[substation] for substation in substations] + [substations] * (len(substations) > 1)
+        counts = np.array([self._above[np.isin(self._heads, group)].sum(axis=0) for group in groups])
+        counts[:, 1:][np.isclose(counts[:, 1:], counts[:, :-1])] = 0
+        for at in _most_fractional(counts, 4, np.where(self._levels == 1, 10, 1)):
+            group, level = divmod(at, len(self._levels))
+            yield self._formulation.row(groups[group], entering=self._load >= self._levels[level]), counts.flat[at]
+
+    def links(self) -> Iterator[Count]:
+        """Whether a link is laid. Long and heavily loaded ones decide the most."""
+        links, link_of = np.unique(self._formulation.links.names(self._tails, self._heads), return_inverse=True)
+        a, b = np.divmod(links, self._formulation.stations)
+        laid = np.bincount(link_of, self._values).astype(np.float64)
+        load = np.bincount(link_of, self._values * (1 + self._loads)) / laid
+        for at in _most_fractional(laid, 4, self._formulation.links.length_m[a, b] * load):
+            yield self._formulation.row(arcs=[(1, [(a[at], b[at]), (b[at], a[at])])]), laid[at]
+
+    def heavy_links(self) -> Iterator[Count]:
+        """Links from some load up."""
+        counts = self._above.sum(axis=0)
+        for at in _most_fractional(counts, 2):
+            heavy = self._load >= self._levels[at]
+            yield self._formulation.row(range(self._formulation.turbines), leaving=heavy, inside=heavy), counts[at]
+
+    def outlets(self) -> Iterator[Count]:
+        """Whether a turbine sends at least some load, for the turbines whose load is least certain."""
+        counts = np.zeros((self._formulation.stations, len(self._levels)))
+        np.add.at(counts, self._tails, self._above)
+        spread = np.abs(counts - np.rint(counts)) @ np.diff(self._levels, prepend=0)
+        for turbine in np.argsort(-spread)[:2].tolist():
+            for at in _most_fractional(counts[turbine], 1):
+                yield self._formulation.row([turbine], leaving=self._load >= self._levels[at]), counts[turbine, at]

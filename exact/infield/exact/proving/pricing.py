@@ -1,0 +1,81 @@
+"""Reduced costs of all columns, and the bound that they give.
+
+The bound is Lagrangian. It is true for any duals of the right sign, so it does not rest on the accuracy of the
+linear solver, nor on which columns that solver has seen.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from infield.exact.arrays import Floats, Indices
+from infield.exact.program.cases import Case
+from infield.exact.program.rows import Row, pack, ranges, weigh
+
+_CHUNK_COLUMNS = 1_000_000
+_MOST_LISTED = 400_000
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """A layout that uses a column costs at least `bound` plus the column's excess."""
+
+    bound: float
+    keys: Indices  # rising
+    reduced: Floats
+    excess: Floats
+    horizon: float  # no column that is not listed has a smaller excess
+
+    def within(self, cutoff: float) -> Indices | None:
+        """The columns that a layout cheaper than `cutoff` can use, or None if they are too many to list."""
+        return self.keys[self.bound + self.excess < cutoff] if self.bound + self.horizon >= cutoff else None
+
+
+def price_columns(case: Case, rows: list[Row], duals: Floats, alive: Indices | None) -> Pricing:
+    """Price the columns in `alive`, or all columns."""
+    formulation = case.formulation
+    low, high = ranges(rows)
+    duals = np.where(np.isfinite(np.where(duals > 0, low, high)), duals, 0.0)
+    bound = formulation.constant + duals[duals > 0] @ low[duals > 0] + duals[duals < 0] @ high[duals < 0]
+    if formulation.counters:
+        bound += np.minimum(formulation.counter_costs - duals @ formulation.counter_matrix(rows), 0).sum()
+    listed, horizon = (np.empty(0, np.int64), np.empty(0), np.empty(0)), np.inf
+    for tails, keys, reduced in _reduced_costs(case, rows, duals, alive):
+        # Each turbine takes exactly one loaded column, and a spare one is taken or left.
+        tail, _, ratings = formulation.columns(keys)
+        loaded = formulation.loaded[ratings]
+        least = np.full(formulation.stations, np.inf)
+        np.minimum.at(least, tail[loaded], reduced[loaded])
+        bound += least[tails.start : min(tails.stop, formulation.turbines)].sum() + reduced[~loaded].clip(max=0).sum()
+        excess = np.where(loaded, reduced - least[tail], reduced.clip(min=0))
+        close = excess < horizon
+        keys = np.append(listed[0], keys[close])
+        reduced, excess = np.append(listed[1], reduced[close]), np.append(listed[2], excess[close])
+        if len(keys) > _MOST_LISTED:
+            horizon = float(np.partition(excess, _MOST_LISTED)[_MOST_LISTED])
+        close = excess < horizon
+        listed = keys[close], reduced[close], excess[close]
+    return Pricing(float(bound), *listed, horizon)
+
+
+def _reduced_costs(
+    case: Case, rows: list[Row], duals: Floats, alive: Indices | None
+) -> Iterator[tuple[range, Indices, Floats]]:
+    formulation = case.formulation
+    packed, active = pack([row for row, dual in zip(rows, duals, strict=True) if dual] or rows[:1]), duals[duals != 0]
+    heads, ratings = np.arange(formulation.stations)[:, None], np.arange(len(formulation.ratings))
+    per_tail = len(heads) * len(ratings)
+    step = max(1, _CHUNK_COLUMNS // per_tail)
+    for first in range(0, formulation.tails, step):
+        formulation.heed()
+        tails = range(first, min(first + step, formulation.tails))
+        if alive is None:
+            costs = formulation.costs(case.prices, np.array(tails)[:, None, None], heads, ratings).ravel()
+            keys = np.arange(len(costs)) + first * per_tail
+        else:
+            keys = alive[slice(*np.searchsorted(alive, [first * per_tail, tails.stop * per_tail]))]
+            costs = case.costs(keys)
+        keys, costs = keys[np.isfinite(costs)], costs[np.isfinite(costs)]
+        weighed = weigh(packed, active, tails, formulation.links.length_m)
+        yield tails, keys, costs - weighed.ravel()[keys - first * per_tail]

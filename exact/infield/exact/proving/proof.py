@@ -1,0 +1,78 @@
+"""The subproblems into which the proof is split, and the bound that they give together."""
+
+import heapq
+import itertools
+import math
+import threading
+from dataclasses import dataclass
+
+from infield.exact.arrays import Indices
+from infield.exact.board import Board
+from infield.exact.program.cases import Case
+from infield.exact.proving.relaxation import Snapshot
+
+# Taken off the bound, so that rounding errors cannot lift it above the optimum.
+_ROUNDING = 1e-11
+
+
+@dataclass(eq=False)
+class Subproblem:
+    """The layouts of a case that keep the snapshot's rules and use only columns that are `alive`.
+
+    Columns were struck out because no layout with them costs less than `ceiling`.
+    """
+
+    case: Case
+    snapshot: Snapshot
+    bound: float = -math.inf
+    alive: Indices | None = None
+    ceiling: float = math.inf
+    depth: int = 0
+    attempts: int = 0
+
+
+class Proof:
+    """Every layout lies in a subproblem that is waiting, being worked on, or settled."""
+
+    def __init__(self, board: Board, root: Subproblem) -> None:
+        self._board = board
+        self._lock = threading.Lock()
+        self._order = itertools.count()
+        self._waiting = [(root.bound, next(self._order), root)]
+        self._active: set[Subproblem] = set()
+        self._settled = math.inf
+
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    def take(self) -> Subproblem | None:
+        """The waiting subproblem with the lowest bound."""
+        with self._lock:
+            if not self._waiting:
+                return None
+            subproblem = heapq.heappop(self._waiting)[2]
+            self._active.add(subproblem)
+            return subproblem
+
+    def raise_bound(self, subproblem: Subproblem, bound: float) -> None:
+        with self._lock:
+            subproblem.bound = max(subproblem.bound, min(bound, subproblem.ceiling))
+            self._publish()
+
+    def replace(self, subproblem: Subproblem, subproblems: list[Subproblem]) -> None:
+        """Put back subproblems that cover this one. With none, it is settled at its bound."""
+        with self._lock:
+            self._active.remove(subproblem)
+            if not subproblems:
+                self._settled = min(self._settled, subproblem.bound)
+            for new in subproblems:
+                heapq.heappush(self._waiting, (new.bound, next(self._order), new))
+            self._publish()
+            if not self._waiting and not self._active:
+                self._board.ended = True
+
+    def _publish(self) -> None:
+        lowest_waiting = self._waiting[0][0] if self._waiting else math.inf
+        bound = min(self._settled, lowest_waiting, *(subproblem.bound for subproblem in self._active))
+        self._board.raise_bound(min(bound * (1 - _ROUNDING), bound))

@@ -1,0 +1,129 @@
+"""One thread's work on the proof: bound a subproblem, strike out columns, then solve its core or split it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from infield.exact.arrays import Indices
+from infield.exact.backends.backend import Task
+from infield.exact.backends.solvers import Solvers
+from infield.exact.board import Board
+from infield.exact.cuts.capacity_cuts import CapacityCuts
+from infield.exact.program.cases import Case
+from infield.exact.program.core import build_program
+from infield.exact.program.rows import Row
+from infield.exact.program.translation import to_columns, to_layout
+from infield.exact.proving.bounding import Bounder
+from infield.exact.proving.branching import branch
+from infield.exact.proving.guide import Guide
+from infield.exact.proving.pricing import Pricing
+from infield.exact.proving.proof import Proof, Subproblem
+from infield.exact.proving.relaxation import Relaxation, Snapshot
+
+# A first core has this many columns, which with their links fit Gurobi's size-limited licence, and this much time.
+# Both grow while a subproblem cannot be split.
+FIRST_CORE = 1_000
+_CORE_SECONDS = 2.0
+# A core that leaves columns out proves little, but may hold a better layout. One is tried at every so many depths.
+_CORE_DEPTHS = 4
+
+
+class Prover:
+    def __init__(
+        self, board: Board, proof: Proof, solvers: Solvers, cuts: CapacityCuts, guide: Guide, seed: int
+    ) -> None:
+        self._board, self._proof, self._solvers, self._guide = board, proof, solvers, guide
+        self._random = np.random.default_rng(seed)
+        self._bounder = Bounder(board, cuts, self._random)
+
+    def work_on(self, subproblem: Subproblem) -> None:
+        self._proof.replace(subproblem, [] if self._is_settled(subproblem) else self._divide(subproblem))
+
+    def _is_settled(self, subproblem: Subproblem) -> bool:
+        return subproblem.bound >= self._board.cutoff
+
+    def _divide(self, subproblem: Subproblem) -> list[Subproblem]:
+        """The subproblems that are left of this one."""
+        relaxation, pricing = self._relax(subproblem)
+        if self._is_settled(subproblem):
+            return []
+        # The choices of a case bring in columns that it did not price, so nothing is struck out before they are made.
+        if cases := subproblem.case.split(*relaxation.support()):
+            snapshot = relaxation.snapshot()
+            return [_child(subproblem, snapshot, case, list(case.length_rows(subproblem.case))) for case in cases]
+        cutoff = self._board.cutoff
+        if (alive := pricing.within(cutoff)) is not None:
+            subproblem.alive, subproblem.ceiling = alive, min(subproblem.ceiling, cutoff)
+        self._board.enter("cores")
+        core_first = subproblem.depth % _CORE_DEPTHS == 0 or (alive is not None and len(alive) <= FIRST_CORE)
+        if core_first and self._solve_core(subproblem, relaxation, pricing):
+            return []
+        rows = branch(relaxation, self._board.cutoff)
+        if rows is None and not core_first and self._solve_core(subproblem, relaxation, pricing):
+            return []
+        snapshot = relaxation.snapshot()
+        if rows is None:
+            return [replace(subproblem, snapshot=snapshot, attempts=subproblem.attempts + 1)]
+        return [_child(subproblem, snapshot, subproblem.case, [row]) for row in rows]
+
+    def _relax(self, subproblem: Subproblem) -> tuple[Relaxation, Pricing]:
+        board = self._board
+        assert board.best
+        relaxation = Relaxation(
+            subproblem.case, subproblem.snapshot, board.best.cost * (5 if board.best.faults else 1.05)
+        )
+        if subproblem.alive is not None:
+            relaxation.bar(~np.isin(relaxation.keys, subproblem.alive))
+
+        def on_pricing(pricing: Pricing) -> None:
+            self._proof.raise_bound(subproblem, pricing.bound)
+            if not self._is_settled(subproblem):
+                self._guide.update(relaxation)
+
+        pricing = self._bounder.tighten(
+            relaxation, subproblem.alive, patient=subproblem.depth == 0, on_pricing=on_pricing
+        )
+        relaxation.shed(patience=1)
+        return relaxation, pricing
+
+    def _solve_core(self, subproblem: Subproblem, relaxation: Relaxation, pricing: Pricing) -> bool:
+        """Solve over the columns of least excess. Returns whether that left nothing in the subproblem to look at."""
+        board, case, cutoff = self._board, subproblem.case, self._board.cutoff
+        order, size = np.argsort(pricing.excess, kind="stable"), FIRST_CORE << min(subproblem.attempts, 20)
+        size = min(size, int((pricing.bound + pricing.excess < cutoff).sum()))
+        keys = pricing.keys[order[:size]]
+        # A layout with a column that is left out costs at least this.
+        beyond = pricing.bound + (pricing.excess[order[size]] if size < len(order) else pricing.horizon)
+        start, most = self._warm_start(subproblem)
+        deadline = board.seconds + _CORE_SECONDS * 4.0 ** min(subproblem.attempts, 20)
+
+        def on_solution(chosen: Indices) -> None:
+            for choose_cables in (False, True):
+                board.offer(to_layout(case, chosen, choose_cables=choose_cables))
+
+        outcome = self._solvers.solve(
+            Task(
+                program=build_program(case, relaxation.rows, np.union1d(keys, start), start),
+                cutoff=max(cutoff, most),
+                tolerance=0.05 * board.tolerance,
+                seed=int(self._random.integers(2**30)),
+                on_solution=on_solution,
+                on_bound=lambda bound: self._proof.raise_bound(subproblem, min(bound, beyond)),
+                should_stop=lambda: board.should_stop() or self._is_settled(subproblem) or board.seconds > deadline,
+            )
+        )
+        self._proof.raise_bound(subproblem, min(outcome.bound, beyond))
+        return self._is_settled(subproblem) or (outcome.finished and beyond >= min(cutoff, outcome.bound))
+
+    def _warm_start(self, subproblem: Subproblem) -> tuple[Indices, float]:
+        """The columns of the best layout and a cutoff that admits it, for the subproblem that holds every layout."""
+        best = self._board.best
+        if subproblem.depth or not best or best.faults:
+            return np.empty(0, np.int64), -math.inf
+        return to_columns(subproblem.case, best.links), best.cost + self._board.tolerance
+
+
+def _child(subproblem: Subproblem, snapshot: Snapshot, case: Case, rules: list[Row]) -> Subproblem:
+    snapshot = replace(snapshot, rules=snapshot.rules + rules)
+    return replace(subproblem, case=case, snapshot=snapshot, depth=subproblem.depth + 1)

@@ -1,0 +1,1 @@
+"""Moves, and the local search and annealing that try them."""

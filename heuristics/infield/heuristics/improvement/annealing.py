@@ -1,0 +1,116 @@
+"""Simulated annealing, in which broken rules are fined at rates that adapt."""
+
+import math
+
+from infield.heuristics.improvement.ejections import try_ejections
+from infield.heuristics.improvement.moves import (
+    plan_exchange,
+    plan_relocation,
+    plan_swap,
+    try_move,
+    try_plan,
+    try_spare,
+)
+from infield.heuristics.search.layouts import keep_if_best, load_layout, set_penalties
+from infield.heuristics.search.links import has_room
+from infield.heuristics.search.placement import turbine_neighbours
+from infield.heuristics.search.randomness import below, uniform
+from infield.heuristics.search.sorting import sort_by
+from infield.heuristics.search.state import Search
+from infield.kernels import inlined, lean_kernel
+from infield.routing.geometry import station_distance
+
+_STAGE_TRIALS = 100
+# Fines are in costs of a typical link. After each stage they rise if their rule is broken, and fall otherwise.
+_FIRST_FINE, _LEAST_FINE, _MOST_FINE, _RISE, _FALL = 2.0, 0.18, 200.0, 1.05, 0.985
+_COLD = 0.004
+# A draw below each of these picks that move; the rest are plain moves.
+_SWAP, _RELOCATION, _EXCHANGE, _EJECTION = 0.025, 0.17, 0.37, 0.48
+
+
+@inlined
+def _pick_parent(search: Search, turbine: int) -> int:
+    """Mostly one of the nearest turbines; now and then a substation, or any station at all."""
+    count, draw = turbine_neighbours(search), uniform(search)
+    if draw < 0.002:
+        return (turbine + 1 + below(search, len(search.xy) - 1)) % len(search.xy)
+    first, choices = (count, search.near.shape[1] - count) if draw < 0.2 or count == 0 else (0, count)
+    return search.near[turbine, first + int(uniform(search) * uniform(search) * choices)]
+
+
+@inlined
+def _pick_top(search: Search, turbine: int) -> int:
+    nodes, top, draw = search.tree.nodes, turbine, uniform(search)
+    while draw < 0.38 and nodes[nodes[top].parent].kind == 0:
+        top, draw = nodes[top].parent, draw * 1.9
+    return top
+
+
+@inlined
+def _trial(search: Search, threshold: float) -> bool:
+    nodes, tally = search.tree.nodes, search.tree.tally[0]
+    turbine = search.focus[below(search, tally.focused)]
+    parent, top, draw = _pick_parent(search, turbine), _pick_top(search, turbine), uniform(search)
+    adjacent = parent == nodes[turbine].parent or turbine == nodes[parent].parent
+    tally.planned = 0
+    if not tally.plain and draw > 0.9:
+        return try_spare(search, turbine, parent, threshold)
+    if draw < _SWAP and parent < tally.turbines:
+        plan_swap(search, turbine, parent)
+    elif adjacent:
+        return False
+    elif draw < _RELOCATION:
+        plan_relocation(search, turbine, parent, parent < tally.turbines and below(search, 3) > 0)
+    elif draw < _EXCHANGE:
+        plan_exchange(search, turbine, parent, top)
+    elif draw < _EJECTION and parent < tally.turbines:
+        return try_ejections(search, turbine, parent, top, threshold)
+    else:
+        return try_move(search, turbine, parent, top, threshold)
+    return try_plan(search, threshold)
+
+
+@inlined
+def _adapted(fine: float, broken: bool, unit: float) -> float:
+    return min(fine * _RISE, _MOST_FINE * unit) if broken else max(fine * _FALL, _LEAST_FINE * unit)
+
+
+@inlined
+def _focus_on(search: Search, region: int) -> None:
+    """Pick the `region` turbines nearest to a random one in bearing, as seen from its substation, or in distance."""
+    tally, xy, remoteness = search.tree.tally[0], search.xy, search.keys[0]
+    tally.focused, centre = min(region, tally.turbines), below(search, tally.turbines)
+    home, by_bearing = search.near[centre, turbine_neighbours(search)], below(search, 2)
+    for turbine in range(tally.turbines):
+        search.focus[turbine], remoteness[turbine] = turbine, station_distance(xy, turbine, centre)
+        if by_bearing:  # Ellipses round the line from the substation to the centre.
+            remoteness[turbine] += station_distance(xy, turbine, home)
+    if region < tally.turbines:
+        sort_by(search.focus, remoteness)
+
+
+@lean_kernel
+def anneal(search: Search, trials: int, hot: float, region: int, afresh: bool) -> None:
+    """Cool `region` turbines from a temperature of `hot`, in costs of a typical link.
+
+    Leaves the search on the best layout of this run. If `afresh`, the layout that it starts from does not count.
+    """
+    tally = search.tree.tally[0]
+    _focus_on(search, region)
+    tally.best = math.inf
+    keep_if_best(search)
+    set_penalties(search, _FIRST_FINE)
+    stages = max(1, trials // _STAGE_TRIALS)
+    for stage in range(stages):
+        if afresh and stage == stages // 3:
+            tally.best = math.inf
+            keep_if_best(search)
+        temperature = tally.scale * hot * (_COLD / hot) ** (stage / stages)
+        for _ in range(_STAGE_TRIALS):
+            if has_room(search) and _trial(search, -temperature * math.log(uniform(search))):
+                keep_if_best(search)
+        weight = search.tree.nodes[0].weight
+        tally.overload_price = _adapted(tally.overload_price, tally.overload > 0, tally.scale / weight)
+        tally.ends_price = _adapted(tally.ends_price, tally.ends > 0, tally.scale)
+        tally.fault_price = _adapted(tally.fault_price, tally.faults > 0, tally.scale)
+    load_layout(search, search.best)

@@ -1,0 +1,66 @@
+"""Local search: make every move that pays, until none does."""
+
+from infield.heuristics.improvement.moves import try_move
+from infield.heuristics.search.layouts import STRICT, is_valid, set_penalties
+from infield.heuristics.search.links import has_room
+from infield.heuristics.search.placement import turbine_neighbours
+from infield.heuristics.search.state import Search
+from infield.heuristics.search.tree import next_in_subtree
+from infield.kernels import inlined, lean_kernel
+from infield.routing.geometry import station_distance, wide
+
+_NEIGHBOURS = 8
+_MOST_PASSES = 30
+# A link this much longer than the one it replaces may still pay, by what it does to loads.
+_STRETCH = 1.15
+# In costs of a typical link. Between equal layouts, a move of the stations too small to matter then changes nothing.
+_LEAST_GAIN = 1e-4
+
+
+@inlined
+def _improve_at(search: Search, turbine: int, thorough: bool) -> int:
+    """Make the first move from this turbine that pays. Returns a turbine of the feeder that it left, or -1."""
+    tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]
+    gate, count = nodes[turbine].gate, turbine_neighbours(search)
+    broken = not is_valid(tally)
+    for rank in range(search.near.shape[1]):
+        parent = search.near[turbine, rank]
+        if (_NEIGHBOURS <= rank < count and not thorough) or parent == nodes[turbine].parent:
+            continue
+        room = len(tree.price) - 1
+        if rank < count and nodes[parent].gate != gate:
+            room -= nodes[nodes[parent].gate].load
+        metres, top = station_distance(search.xy, turbine, parent), turbine
+        while top < tally.turbines and top != parent and (nodes[top].load <= room or tally.overload > 0):
+            old_parent = nodes[top].parent
+            urgent = broken and (tally.overload + tally.ends > 0 or tree.links[nodes[top].outlet].faults > 0)
+            promising = metres < _STRETCH * nodes[top].length or thorough or urgent
+            if promising and try_move(search, turbine, parent, top, -_LEAST_GAIN * tally.scale):
+                return old_parent if old_parent < tally.turbines else turbine
+            top = old_parent
+    return -1
+
+
+@lean_kernel
+def descend(search: Search, thorough: bool) -> None:
+    """After the first pass, only the turbines of feeders that have changed are looked at again."""
+    nodes, tally, awake = search.tree.nodes, search.tree.tally[0], search.order[0]
+    set_penalties(search, STRICT)
+    for turbine in range(tally.turbines):
+        awake[turbine] = True
+    for _ in range(_MOST_PASSES):
+        improved = False
+        for turbine in range(tally.turbines):
+            if not awake[turbine] or not has_room(search):
+                continue
+            awake[turbine] = False
+            left = _improve_at(search, turbine, thorough)
+            if left >= 0:
+                improved = True
+                for changed in (wide(left), turbine):
+                    gate = member = nodes[changed].gate
+                    while member >= 0:
+                        awake[member] = True
+                        member = next_in_subtree(nodes, member, gate)
+        if not improved:
+            break

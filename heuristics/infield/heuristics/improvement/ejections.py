@@ -1,0 +1,63 @@
+"""Chains of moves for full feeders: each sheds to a neighbour as much as it was given."""
+
+import math
+
+from infield.heuristics.improvement.moves import finish
+from infield.heuristics.search.changes import begin, rehang
+from infield.heuristics.search.links import has_room, link_between
+from infield.heuristics.search.placement import turbine_neighbours
+from infield.heuristics.search.state import Search
+from infield.heuristics.search.tree import next_in_subtree, penalised, price_move
+from infield.kernels import inlined, lean_kernel
+from infield.routing.geometry import station_distance
+
+_LONGEST_CHAIN = 16
+_NEIGHBOURS = 8
+# What the rest of a chain may win back, in costs of a typical link.
+_HOPE = 0.5
+
+
+@inlined
+def _best_ejection(search: Search, gate: int, newcomer: int) -> tuple[int, int, int]:
+    """The cheapest move that takes just the excess off a feeder, other than sending the newcomers back."""
+    tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]
+    excess = nodes[gate].load - len(tree.price) + 1
+    best, move = math.inf, (-1, -1, -1)
+    turbine = gate
+    for _ in range(nodes[gate].size - 1):
+        turbine = top = next_in_subtree(nodes, turbine, gate)
+        while nodes[top].load < excess:
+            top = nodes[top].parent
+        too_much = top == gate or nodes[top].load >= excess + nodes[top].weight
+        if too_much or top == newcomer or not has_room(search):
+            continue
+        for parent in search.near[turbine, : min(turbine_neighbours(search), _NEIGHBOURS)]:
+            least = (station_distance(search.xy, turbine, parent) - nodes[top].length) * tree.price[0]
+            if least > best + _HOPE * tally.overload_price * excess:
+                break
+            if nodes[parent].gate != gate:
+                link = tree.links[link_between(search, turbine, parent)]
+                change = penalised(tally, price_move(tree, turbine, parent, top, link))
+                if change < best:
+                    best, move = change, (turbine, parent, top)
+    return move
+
+
+@lean_kernel
+def try_ejections(search: Search, turbine: int, parent: int, top: int, threshold: float) -> bool:
+    """The plain move into a feeder that has no room for it, and the chain that follows."""
+    tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]
+    gate, most = nodes[parent].gate, threshold + _HOPE * tally.scale
+    if gate == nodes[turbine].gate or nodes[gate].load + nodes[top].load < len(tree.price):
+        return False
+    if (station_distance(search.xy, turbine, parent) - nodes[top].length) * tree.price[0] > most:
+        return False
+    begin(tally)
+    for _ in range(_LONGEST_CHAIN):
+        if turbine < 0 or not rehang(search, turbine, parent, top):
+            return finish(search, False, threshold)
+        gate = nodes[parent].gate
+        if nodes[gate].load < len(tree.price) or tally.cost - tally.cost_before > most:
+            break
+        turbine, parent, top = _best_ejection(search, gate, turbine)
+    return finish(search, True, threshold)

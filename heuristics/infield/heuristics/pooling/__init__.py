@@ -1,0 +1,1 @@
+"""Many runs, whose feeders are recombined."""

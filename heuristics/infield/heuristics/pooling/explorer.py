@@ -1,0 +1,61 @@
+"""Many short runs of annealing, whose feeders are pooled and recombined."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from infield.heuristics.candidate import Candidate, Ends
+from infield.heuristics.pooling.pool import Feeders, Pool
+from infield.heuristics.workspace import Workspace
+
+_RUN_TRIALS = 800  # for each turbine
+_MOST_RUN_TRIALS = 200_000
+_STAGES = 2
+
+
+class Explorer:
+    def __init__(self, workspace: Workspace, best: Candidate, feeders: Feeders) -> None:
+        self._workspace, self._pool = workspace, Pool(workspace, feeders)
+        self.best = best
+        self.random = np.random.default_rng(workspace.search.random)
+
+    def explore(self, trials: int) -> None:
+        spent = 0
+        for stage in range(1, _STAGES + 1):
+            while spent < trials * stage / _STAGES:
+                spent += self.run()
+            self.recombine(columns=600, nodes=30)
+
+    def run(self, start: Ends | None = None) -> int:
+        """Anneal the given layout, a new sweep, or one region of the best layout. Returns the trials made."""
+        workspace, random = self._workspace, self.random
+        region, hot = workspace.turbines, random.uniform(0.08, 0.25)
+        if len(workspace.rulebook.built) and random.random() < 0.5:
+            hot *= 4
+        workspace.offer_for(self.best)
+        if start is not None:
+            workspace.load(start)
+        # On a large farm a whole new layout is poor somewhere, and seldom adds a good feeder.
+        elif random.random() < 0.85 * min(1, 100 / workspace.turbines) ** 2:
+            workspace.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
+        else:
+            workspace.load(self.best.ends)
+            region, hot = min(region, int(random.integers(20, 60))), 1.5 * hot
+        trials = min(_RUN_TRIALS * region, 20 * region**2, _MOST_RUN_TRIALS)
+        workspace.anneal(trials, hot=hot, region=region, afresh=True)
+        self.consider(workspace.appraise())
+        return trials + 20 * workspace.turbines
+
+    def recombine(self, *, columns: int, nodes: int, deadline: Callable[[], float] = lambda: math.inf) -> None:
+        found = self._pool.recombine(self.best, columns=columns, nodes=nodes, deadline=deadline)
+        if found is not None and found.cost < self.best.cost * (1 - 1e-12):
+            self.consider(found)
+            trials = min(_RUN_TRIALS // 4 * self._workspace.turbines, _MOST_RUN_TRIALS)
+            self.consider(self._workspace.anneal_from(found, trials, hot=0.03))
+
+    def consider(self, candidate: Candidate) -> None:
+        """Take in the layout that the workspace has just appraised."""
+        self._pool.add(candidate)
+        if candidate.beats(self.best):
+            self.best = self._workspace.polish(candidate)

@@ -1,0 +1,125 @@
+"""Feeders from many layouts, recombined by set partitioning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from infield.costing import check
+from infield.heuristics.candidate import Candidate, Ends
+from infield.heuristics.pooling.partition import Partition
+from infield.heuristics.workspace import Workspace
+
+_CROSSING_ROUNDS = 4
+_SURVIVORS = 15_000
+
+
+@dataclass(frozen=True)
+class _Feeder:
+    """A feeder, or several that spare cables join."""
+
+    cost: float
+    turbines: NDArray[np.intp]
+    ends: Ends  # the turbines' outlets in the same order, then the spare cables
+
+
+# By their turbines. Pools on several threads may share one.
+Feeders = dict[bytes, _Feeder]
+
+
+class Pool:
+    def __init__(self, workspace: Workspace, feeders: Feeders) -> None:
+        self._workspace, self._rulebook = workspace, workspace.rulebook
+        self._feeders = feeders
+        self._crossings: set[tuple[frozenset[int], frozenset[int]]] = set()
+
+    def add(self, candidate: Candidate) -> None:
+        """Keep the feeders of the layout that the workspace has just appraised, if it is valid."""
+        if not candidate.faults:
+            for feeder in self._split(candidate.ends):
+                key = feeder.turbines.tobytes()
+                if key not in self._feeders or feeder.cost < self._feeders[key].cost:
+                    self._feeders[key] = feeder
+
+    def _split(self, ends: Ends) -> list[_Feeder]:
+        rulebook, layout, turbines = self._rulebook, self._workspace.layout, self._rulebook.turbines
+        group = np.where(ends[:turbines, 1] < turbines, ends[:turbines, 1], np.arange(turbines))
+        while (group[group] != group).any():
+            group = group[group]
+        for a, b in ends[turbines:].tolist():
+            if b < turbines:
+                group[group == group[b]] = group[a]
+        links, junctions = layout.links[: len(ends)], layout.junctions[:turbines]
+        cost = links["length_m"] * links["price_per_m"] + (ends[:, 1] >= turbines) * rulebook.ends_cost[1, 1]
+        cost[:turbines] += rulebook.ends_cost[0, junctions["cables"]]
+        cost[:turbines] += rulebook.stations["end_of_string"][0] * (
+            (junctions["cables"] == 1) & (junctions["kept"] == 0)
+        )
+        kept = rulebook.built[links["built"][links["kept"]]]
+        cost[links["kept"]] -= kept["removal_cost"] + kept["refund"]
+        # A cable between two substations belongs to no feeder.
+        rows = np.flatnonzero(ends[:, 0] < turbines)
+        rows = rows[np.argsort(group[ends[rows, 0]], kind="stable")]
+        parts = np.split(rows, np.flatnonzero(np.diff(group[ends[rows, 0]])) + 1)
+        return [_Feeder(cost[part].sum(), part[part < turbines], ends[part]) for part in parts]
+
+    def recombine(
+        self, best: Candidate, *, columns: int, nodes: int, deadline: Callable[[], float]
+    ) -> Candidate | None:
+        """The cheapest layout of pooled feeders that a search of bounded size finds. It may still have crossings.
+
+        `deadline` gives the seconds that are left.
+        """
+        if best.faults:
+            return None
+        self._workspace.load(best.ends)
+        self._workspace.appraise()
+        start = self._split(best.ends)
+        feeders = start + list(self._feeders.values())
+        partition = Partition([f.cost for f in feeders], [f.turbines for f in feeders], self._rulebook.turbines)
+        self._limit_substations(partition, feeders)
+        for hopeless in partition.keep_promising(columns, start=len(start))[_SURVIVORS:]:
+            self._feeders.pop(feeders[hopeless].turbines.tobytes(), None)
+        found = None
+        known: set[tuple[frozenset[int], frozenset[int]]] = set()
+        for _ in range(_CROSSING_ROUNDS):
+            for pair in sorted(self._crossings - known, key=lambda pair: sorted(map(sorted, pair))):
+                partition.add_limit({i: 1 for i in partition.columns if _uses(feeders[i], pair)}, 1)
+            known = set(self._crossings)
+            self._workspace.load(
+                _join([feeders[i] for i in partition.solve(nodes, max(deadline(), 0.0))], self._rulebook.turbines)
+            )
+            found = self._workspace.appraise()
+            self._note_crossings(found)
+            if self._crossings == known:
+                break
+        return found
+
+    def _limit_substations(self, partition: Partition, feeders: list[_Feeder]) -> None:
+        rulebook = self._rulebook
+        for substation in range(rulebook.turbines, len(rulebook.stations)):
+            rules = rulebook.stations[substation]
+            if rules["most"] < rulebook.turbines or np.isfinite(rules["max_mw"]):
+                cables = {i: count for i, f in enumerate(feeders) if (count := (f.ends[:, 1] == substation).sum())}
+                partition.add_limit(cables, rules["most"])
+                if np.isfinite(rules["max_mw"]) and not rulebook.ring:
+                    power = {i: rulebook.stations["power_mw"][feeders[i].turbines].sum() for i in cables}
+                    partition.add_limit(power, rules["max_mw"])
+
+    def _note_crossings(self, candidate: Candidate) -> None:
+        for kind, one, other in self._workspace.layout.faults[: candidate.faults].tolist():
+            if kind == check.CROSSING:
+                ends = candidate.ends
+                self._crossings.add((frozenset(ends[one].tolist()), frozenset(ends[other].tolist())))
+
+
+def _uses(feeder: _Feeder, links: tuple[frozenset[int], ...]) -> bool:
+    return any(frozenset(row) in links for row in feeder.ends.tolist())
+
+
+def _join(feeders: list[_Feeder], turbines: int) -> Ends:
+    outlets = np.empty((turbines, 2), np.int32)
+    for feeder in feeders:
+        outlets[feeder.turbines] = feeder.ends[: len(feeder.turbines)]
+    return np.concatenate([outlets, *(feeder.ends[len(feeder.turbines) :] for feeder in feeders)])

@@ -1,0 +1,161 @@
+"""A change is a few steps that are kept or undone together. Routes and crossings are looked at last."""
+
+import math
+
+from infield.heuristics.search.crossings import lay, lift
+from infield.heuristics.search.links import link_between, route_link
+from infield.heuristics.search.randomness import uniform
+from infield.heuristics.search.state import Search, Tree
+from infield.heuristics.search.tree import Price, ends_change, link_price, move_subtree, penalised, price_move
+from infield.kernels import Records, inlined, lean_kernel
+
+
+@inlined
+def begin(tally: Records) -> None:
+    tally.steps = 0
+    tally.cost_before, tally.overload_before, tally.ends_before = tally.cost, tally.overload, tally.ends
+
+
+@inlined
+def change_so_far(tally: Records) -> float:
+    price = (tally.cost - tally.cost_before, tally.overload - tally.overload_before, tally.ends - tally.ends_before)
+    return penalised(tally, price)
+
+
+@inlined
+def _record(search: Search, price: Price, turbine: int, top: int, added: int, dropped: int) -> None:
+    tally = search.tree.tally[0]
+    tally.cost, tally.overload, tally.ends = tally.cost + price[0], tally.overload + price[1], tally.ends + price[2]
+    step = search.steps[tally.steps]
+    step.turbine, step.top, step.parent = turbine, top, search.tree.nodes[top].parent
+    step.added, step.dropped = added, dropped
+    tally.steps += 1
+
+
+@inlined
+def _flip_spare(search: Search, number: int) -> None:
+    link, tally, nodes = search.tree.links[number], search.tree.tally[0], search.tree.nodes
+    link.spare = not link.spare
+    change = 1 if link.spare else -1
+    nodes[link.a].degree += change
+    nodes[link.b].degree += change
+    tally.spares += change
+    if link.spare:
+        search.spares[tally.spares - 1] = number
+    else:
+        for i in range(tally.spares):
+            if search.spares[i] == number:
+                search.spares[i] = search.spares[tally.spares]
+
+
+@lean_kernel
+def toggle_spare(search: Search, number: int) -> None:
+    """Lay a link that is not in use as a spare cable, or drop one that is spare."""
+    link = search.tree.links[number]
+    sign = -1 if link.spare else 1
+    a, b = ends_change(search.tree, link.a, sign), ends_change(search.tree, link.b, sign)
+    price = (sign * link_price(search.tree, link, 0)[0] + a[0] + b[0], 0.0, float(a[1] + b[1]))
+    _record(search, price, -1, 0, -1 if link.spare else number, number if link.spare else -1)
+    _flip_spare(search, number)
+
+
+@inlined
+def must_stay(tree: Tree, link: Records) -> bool:
+    return link.built >= 0 and not tree.kept[link.built].removable
+
+
+@lean_kernel
+def rehang(search: Search, turbine: int, parent: int, top: int) -> bool:
+    """Make a move as the next step, unless it would not leave a tree. An existing cable may stay on as a spare."""
+    tree = search.tree
+    if turbine == parent or parent == tree.nodes[turbine].parent:
+        return False
+    added, dropped = link_between(search, turbine, parent), tree.nodes[top].outlet
+    if tree.links[added].spare:
+        toggle_spare(search, added)
+    price = price_move(tree, turbine, parent, top, tree.links[added])
+    if price[0] == math.inf:
+        return False
+    _record(search, price, turbine, top, added, dropped)
+    move_subtree(tree, turbine, parent, top, added)
+    if tree.links[dropped].built >= 0 and (must_stay(tree, tree.links[dropped]) or uniform(search) < 0.6):
+        toggle_spare(search, dropped)
+    return True
+
+
+@lean_kernel
+def undo(search: Search) -> None:
+    """Take back every step. They stay on record, so that `_redraw` can follow."""
+    tally = search.tree.tally[0]
+    for i in range(tally.steps - 1, -1, -1):
+        step = search.steps[i]
+        if step.turbine < 0:
+            _flip_spare(search, max(step.added, step.dropped))
+        else:
+            move_subtree(search.tree, step.top, step.parent, step.turbine, step.dropped)
+    tally.cost, tally.overload, tally.ends = tally.cost_before, tally.overload_before, tally.ends_before
+
+
+@inlined
+def in_use(tree: Tree, number: int) -> bool:
+    link = tree.links[number]
+    return link.spare or number in (tree.nodes[link.a].outlet, tree.nodes[link.b].outlet)
+
+
+@inlined
+def add_spare(search: Search, a: int, b: int) -> None:
+    """Join two stations by a spare cable, unless they are joined already."""
+    number = link_between(search, a, b)
+    if not in_use(search.tree, number):
+        toggle_spare(search, number)
+
+
+@inlined
+def _measure(search: Search, number: int) -> None:
+    """Route a link that is in use, and charge what it is longer than the straight line."""
+    tree, link = search.tree, search.tree.links[number]
+    tail = tree.nodes[link.a if tree.nodes[link.a].outlet == number else link.b]
+    load = 0 if link.spare else tail.load
+    before = link_price(tree, link, load)[0]
+    route_link(search, link)
+    tree.tally[0].cost += link_price(tree, link, load)[0] - before
+    if not link.spare:
+        tail.length = link.length
+
+
+@lean_kernel
+def _redraw(search: Search, crosses_nothing: bool) -> None:
+    """Lift the links that the steps took out of use, and lay those that they brought in."""
+    tree, steps = search.tree, search.steps[: search.tree.tally[0].steps]
+    for laying in (False, True):
+        for step in steps:
+            for number in (step.added, step.dropped):
+                if number >= 0 and (tree.links[number].slot < 0) == laying == in_use(tree, number):
+                    if laying:
+                        lay(search, number, crosses_nothing)
+                    else:
+                        lift(search, number)
+
+
+@lean_kernel
+def settle(search: Search, threshold: float) -> bool:
+    """Keep the change if it adds less than `threshold` to the penalised cost, and undo it otherwise."""
+    tree, tally = search.tree, search.tree.tally[0]
+    relief, faults = 0, tally.faults
+    for step in search.steps[: tally.steps]:
+        if step.dropped >= 0:
+            relief += tree.links[step.dropped].faults
+    for step in search.steps[: tally.steps]:
+        hopeful = change_so_far(tally) - tally.fault_price * relief < threshold
+        unseen = step.added >= 0 and not tree.links[step.added].routed and tree.links[step.added].slot < 0
+        if hopeful and unseen and in_use(tree, step.added):
+            _measure(search, step.added)
+    if change_so_far(tally) - tally.fault_price * relief >= threshold:
+        undo(search)
+        return False
+    _redraw(search, False)
+    if change_so_far(tally) + tally.fault_price * (tally.faults - faults) < threshold:
+        return True
+    undo(search)
+    _redraw(search, relief == 0)
+    return False

@@ -1,0 +1,93 @@
+"""The links that a search has looked at. Each is routed only when it is first about to be used."""
+
+from infield.costing.layout import route_of, straight_route
+from infield.costing.rulebook import find_built
+from infield.heuristics.search.state import Search
+from infield.kernels import Records, inlined, lean_kernel
+from infield.routing.checks import trespass
+from infield.routing.geometry import station_distance
+from infield.routing.router import MOST_POINTS, find_route, route_length
+
+
+@inlined
+def _home(search: Search, a: int, b: int) -> int:
+    return (a * 8191 + b) * 2654435761 >> 7 & len(search.table) - 1
+
+
+@lean_kernel
+def forget_links(search: Search) -> None:
+    tally = search.tree.tally[0]
+    for link in search.tree.links[: tally.links]:
+        at = _home(search, link.a, link.b)
+        while search.table[at] >= 0:
+            search.table[at] = -1
+            at = at + 1 & len(search.table) - 1
+    tally.links = tally.points = tally.laid = tally.spares = 0
+
+
+@inlined
+def link_between(search: Search, one: int, other: int) -> int:
+    """The link between two stations, made if it is new. The caller sees to it that `has_room`."""
+    a, b = min(one, other), max(one, other)
+    links, tally = search.tree.links, search.tree.tally[0]
+    at = _home(search, a, b)
+    while search.table[at] >= 0:
+        found = search.table[at]
+        if links[found].a == a and links[found].b == b:
+            return found
+        at = at + 1 & len(search.table) - 1
+    link = links[tally.links]
+    link.a, link.b, link.length, link.built = (
+        a,
+        b,
+        station_distance(search.xy, a, b),
+        find_built(search.tree.kept, a, b),
+    )
+    link.slot, link.count, link.faults = -1, 0, 0
+    link.routed, link.spare, link.barred = False, False, link.length > tally.max_link_m
+    search.table[at] = tally.links
+    tally.links += 1
+    return tally.links - 1
+
+
+@inlined
+def has_room(search: Search) -> bool:
+    """Whether one more move, or one more layout, is sure to find room for its links."""
+    tally = search.tree.tally[0]
+    return tally.links + 2 * len(search.laid) < len(search.tree.links) and 2 * tally.points < len(search.points)
+
+
+@inlined
+def sketch_link(search: Search, link: Records) -> None:
+    """Let the straight line stand in for the route."""
+    tally = search.tree.tally[0]
+    link.first = tally.points
+    link.count = straight_route(search.xy, link.a, link.b, search.points[link.first :], search.anchors[link.first :])
+    tally.points += 2
+
+
+@inlined
+def outline_link(search: Search, link: Records) -> None:
+    """Sketch a link that has no route yet, or route it if a polygon is in its way."""
+    if link.count == 0:
+        sketch_link(search, link)
+        if trespass(search.site, route_of(search.points, link)):
+            route_link(search, link)
+
+
+@lean_kernel
+def route_link(search: Search, link: Records) -> None:
+    """Give a link that is not laid its true route and length."""
+    nodes, tally = search.tree.nodes, search.tree.tally[0]
+    link.routed = True
+    if tally.points + MOST_POINTS + 4 * len(search.tree.links) > len(search.points):
+        sketch_link(search, link)  # Out of room: the check finds out whether the straight line will do.
+        link.length = route_length(search.site, route_of(search.points, link))
+        return
+    points = search.points[tally.points : tally.points + MOST_POINTS]
+    anchors = search.anchors[tally.points : tally.points + MOST_POINTS]
+    link.first = tally.points
+    link.count, link.length, clear = find_route(search.site, search.xy, link.a, link.b, points, anchors)
+    tally.points += link.count
+    # No link of a misplaced station is clear. Barring them all would only distort the estimate.
+    link.barred = link.length > tally.max_link_m or (not clear and nodes[link.a].sound and nodes[link.b].sound)

@@ -1,0 +1,51 @@
+"""Power in whole steps, so that the price of a load can be looked up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from infield.costing.rulebook import Rulebook, loss_table
+
+# Weights of all turbines together then stay within 32 bits.
+MOST_STEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Loads:
+    step_mw: float
+    weights: NDArray[np.int64]  # of each turbine
+    most: int  # the largest load that a cable carries
+    exact: bool  # False if the weights are rounded
+
+
+def count_loads(rulebook: Rulebook, *, round_up: bool = True, most_steps: int = MOST_STEPS) -> Loads:
+    """Use the greatest common step of the powers where a cable holds few enough of them, and round otherwise.
+
+    Rounding up keeps layouts valid. Rounding down keeps bounds true.
+    """
+    powers = rulebook.stations["power_mw"][: rulebook.turbines]
+    capacity_mw = min(rulebook.cables["capacity_mw"].max(), powers.sum() * (1 + 1e-9))
+    watts = np.maximum(np.rint(powers * 1e6), 1).astype(np.int64)
+    weights = watts // np.gcd.reduce(watts)
+    step_mw = float(powers[0] / weights[0])
+    if capacity_mw / step_mw <= most_steps and np.allclose(weights * step_mw, powers, rtol=1e-12, atol=0):
+        return Loads(step_mw, weights, int(capacity_mw / step_mw), exact=True)
+    step_mw = capacity_mw / most_steps * (1 - 1e-14)
+    weights = np.ceil(powers / step_mw) if round_up else np.floor(powers / step_mw)
+    return Loads(step_mw, np.minimum(weights, most_steps).astype(np.int64), most_steps, exact=False)
+
+
+def price_by_load(rulebook: Rulebook, loads: Loads, tiers: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
+    """The least lifetime price per metre at each load from 0 to the largest that the offer carries.
+
+    `tiers` gives the tier of each type, or -1 if it is not on offer. Without it every type has its best price.
+    """
+    if tiers is None:
+        bought = rulebook.tier_price.min(axis=1)
+    else:
+        bought = np.where(tiers >= 0, rulebook.tier_price[np.arange(len(tiers)), tiers], np.inf)
+    prices = (loss_table(rulebook, np.arange(loads.most + 1, dtype=np.float64) * loads.step_mw) + bought[:, None]).min(
+        axis=0
+    )
+    return prices[np.isfinite(prices)]

@@ -1,0 +1,56 @@
+"""Closing strings into rings with spare cables."""
+
+import math
+
+from infield.heuristics.search.changes import add_spare, must_stay, toggle_spare
+from infield.heuristics.search.state import Search
+from infield.kernels import inlined, lean_kernel
+from infield.routing.geometry import station_distance
+
+
+@lean_kernel
+def drop_spare_at(search: Search, turbine: int) -> None:
+    for number in search.spares[: search.tree.tally[0].spares]:
+        link = search.tree.links[number]
+        if turbine in (link.a, link.b) and not must_stay(search.tree, link):
+            toggle_spare(search, number)
+            return
+
+
+@inlined
+def _way_home(search: Search, turbine: int) -> tuple[float, int]:
+    """The best substation for a spare cable from this turbine, and the metres that it is worth."""
+    nodes, tally = search.tree.nodes, search.tree.tally[0]
+    best = (1e15, -1)
+    for substation in range(tally.turbines, len(nodes)):
+        metres = station_distance(search.xy, turbine, substation)
+        if nodes[substation].degree >= nodes[substation].most or metres > tally.max_link_m:
+            metres += tally.ends_price / max(search.tree.price[0], 1e-6)
+        if metres < best[0] and substation != nodes[turbine].parent:
+            best = (metres, substation)
+    return best
+
+
+@lean_kernel
+def close_rings(search: Search) -> None:
+    """Drop the spare of each turbine with too many cables, and join each loose end to another or to a substation."""
+    nodes, turbines = search.tree.nodes, search.tree.tally[0].turbines
+    for turbine in range(turbines):
+        if nodes[turbine].degree > 2:
+            drop_spare_at(search, turbine)
+    loose, count = search.order[3], 0
+    for turbine in range(turbines):
+        loose[count] = turbine
+        count += nodes[turbine].degree < 2
+    for turbine in loose[:count]:
+        if nodes[turbine].degree == 2:
+            continue
+        best, partner = _way_home(search, turbine)
+        best = best if partner >= 0 else math.inf
+        for other in loose[:count]:
+            if nodes[other].degree < 2 and other != turbine:
+                metres = station_distance(search.xy, turbine, other) - 0.5 * _way_home(search, other)[0]
+                if metres < best:
+                    best, partner = metres, other
+        if partner >= 0:
+            add_spare(search, turbine, partner)

@@ -1,0 +1,17 @@
+"""Sorting for kernels that may not allocate."""
+
+from infield.kernels import Floats, Ints, lean_kernel
+
+
+@lean_kernel
+def sort_by(order: Ints, keys: Floats) -> None:
+    """Shell sort of `order` by `keys[order[i]]`."""
+    gap = len(order)
+    while gap > 1:
+        gap = max(1, gap * 5 // 14)
+        for i in range(gap, len(order)):
+            item, at = order[i], i
+            while at >= gap and keys[order[at - gap]] > keys[item]:
+                order[at] = order[at - gap]
+                at -= gap
+            order[at] = item

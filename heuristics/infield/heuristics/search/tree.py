@@ -1,0 +1,177 @@
+"""The one move from which all others are made, and its price.
+
+The move drops the outlet of `top`, turns the subtree below it to hang from `turbine`, and links that to a new parent.
+Loads change along three paths only: from `turbine` to `top`, and from the old and the new parent to where they meet.
+A price is three numbers: money, overload in steps of power, and cable ends beyond a station's limits.
+"""
+
+import math
+
+from infield.heuristics.search.state import Tree
+from infield.kernels import Records, inlined, lean_kernel
+from infield.routing.geometry import wide
+
+Price = tuple[float, float, float]
+
+
+@inlined
+def link_price(tree: Tree, link: Records, load: int) -> tuple[float, int]:
+    """Money and overload of a link, or of a node's outlet, at a load. An existing cable is kept if that is cheaper."""
+    most = len(tree.price) - 1
+    new = link.length * tree.price[min(load, most)]
+    if link.built < 0:
+        return new, max(0, load - most)
+    kept = tree.kept[link.built]
+    old = link.length * (kept.ohmic * load * load + kept.dielectric) - kept.saving
+    if kept.removable and ((new < old and load <= most) or load > kept.capacity):
+        return new, max(0, load - most)
+    return old, max(0, load - kept.capacity)
+
+
+@inlined
+def ends_price(tree: Tree, node: Records, degree: int) -> tuple[float, int]:
+    money = tree.ends_cost[node.kind, degree] + (node.end_of_string if degree == 1 else 0.0)
+    return money, max(0, degree - node.most, node.least - degree)
+
+
+@inlined
+def ends_change(tree: Tree, station: int, change: int) -> tuple[float, int]:
+    node = tree.nodes[station]
+    new_money, new_ends = ends_price(tree, node, node.degree + change)
+    old_money, old_ends = ends_price(tree, node, node.degree)
+    return new_money - old_money, new_ends - old_ends
+
+
+@inlined
+def imbalance(tally: Records, size: int) -> int:
+    return tally.balance_weight * max(0, tally.feeder_size - size, size - tally.feeder_size - 1) if size else 0
+
+
+@lean_kernel
+def _feeder_strain(nodes: Records, tally: Records, parent: int, top: int) -> int:
+    """The change in what is over a substation's power limit, and in the feeders' imbalance."""
+    old_gate, new_gate = nodes[top].gate, nodes[parent].gate if nodes[parent].kind == 0 else -1
+    if old_gate == new_gate:
+        return 0
+    size, load = nodes[top].size, nodes[top].load
+    old_size, new_size = nodes[old_gate].size, nodes[new_gate].size if new_gate >= 0 else 0
+    strain = imbalance(tally, old_size - size) - imbalance(tally, old_size)
+    strain += imbalance(tally, new_size + size) - imbalance(tally, new_size)
+    old, new = nodes[old_gate].parent, nodes[new_gate].parent if new_gate >= 0 else parent
+    if old != new:
+        for station, change in ((wide(old), -wide(load)), (wide(new), wide(load))):
+            excess = nodes[station].load - nodes[station].max_load
+            strain += max(0, excess + change) - max(0, excess)
+    return strain
+
+
+@inlined
+def _reload(tree: Tree, node: Records, load: int) -> tuple[float, int]:
+    new_money, new_overload = link_price(tree, node, load)
+    old_money, old_overload = link_price(tree, node, node.load)
+    return new_money - old_money, new_overload - old_overload
+
+
+@lean_kernel
+def price_move(tree: Tree, turbine: int, parent: int, top: int, link: Records) -> Price:
+    """What the move would change. The money is infinite if the move would not leave a tree."""
+    nodes, tally = tree.nodes, tree.tally[0]
+    moved, old_parent = nodes[top].load, wide(nodes[top].parent)
+    money, overload = link_price(tree, link, moved)
+    old_money, old_overload = link_price(tree, nodes[top], moved)
+    money, overload = money - old_money, overload - old_overload
+    # An ancestor carries more turbines than its descendants, so the side with fewer has not reached the meeting.
+    gains, loses = parent, old_parent
+    while gains != loses and min(gains, loses) < tally.turbines:
+        if gains == top:
+            return math.inf, 0.0, 0.0
+        if loses >= tally.turbines or (gains < tally.turbines and nodes[gains].size <= nodes[loses].size):
+            change, gains = _reload(tree, nodes[gains], nodes[gains].load + moved), nodes[gains].parent
+        else:
+            change, loses = _reload(tree, nodes[loses], nodes[loses].load - moved), nodes[loses].parent
+        money, overload = money + change[0], overload + change[1]
+    at = turbine
+    while at != top:
+        if at >= tally.turbines:
+            return math.inf, 0.0, 0.0
+        change, at = _reload(tree, nodes[at], moved - nodes[at].load), nodes[at].parent
+        money, overload = money + change[0], overload + change[1]
+    ends = 0
+    for gainer, loser in ((turbine, top), (parent, old_parent)):
+        if gainer != loser:
+            gain, loss = ends_change(tree, gainer, 1), ends_change(tree, loser, -1)
+            money, ends = money + gain[0] + loss[0], ends + gain[1] + loss[1]
+    if tally.balance_weight or tally.power_limits:
+        overload += _feeder_strain(nodes, tally, parent, top)
+    return money, float(overload), float(ends)
+
+
+@inlined
+def penalised(tally: Records, price: Price) -> float:
+    return price[0] + tally.overload_price * price[1] + tally.ends_price * price[2]
+
+
+@inlined
+def attach(tree: Tree, turbine: int, parent: int, outlet: int) -> None:
+    """Set a turbine's outlet, leaving loads and degrees alone."""
+    node, link = tree.nodes[turbine], tree.links[outlet]
+    node.parent, node.outlet, node.length, node.built = parent, outlet, link.length, link.built
+    # A substation may have thousands of children, and no move needs them listed.
+    if tree.nodes[parent].kind == 0:
+        node.sibling, tree.nodes[parent].child = tree.nodes[parent].child, turbine
+
+
+@inlined
+def _detach(nodes: Records, turbine: int) -> None:
+    parent = nodes[nodes[turbine].parent]
+    if parent.child == turbine:
+        parent.child = nodes[turbine].sibling
+    elif parent.kind == 0:
+        elder = nodes[parent.child]
+        while elder.sibling != turbine:
+            elder = nodes[elder.sibling]
+        elder.sibling = nodes[turbine].sibling
+
+
+@inlined
+def add_load(nodes: Records, station: int, load: int, size: int) -> None:
+    """Add to a station and to all between it and its substation."""
+    while station >= 0:
+        nodes[station].load += load
+        nodes[station].size += size
+        station = nodes[station].parent
+
+
+@lean_kernel
+def move_subtree(tree: Tree, turbine: int, parent: int, top: int, outlet: int) -> None:
+    """Make the move. Keeps loads, degrees and child lists true, but not the tally."""
+    nodes = tree.nodes
+    load, size = nodes[top].load, nodes[top].size
+    add_load(nodes, nodes[top].parent, -load, -size)
+    add_load(nodes, parent, load, size)
+    for gainer, loser in ((turbine, top), (parent, wide(nodes[top].parent))):
+        nodes[gainer].degree += 1
+        nodes[loser].degree -= 1
+    root, gate = turbine, nodes[parent].gate if nodes[parent].kind == 0 else turbine
+    left_load, left_size = 0, 0
+    while parent != top:
+        node = nodes[turbine]
+        above, old_outlet, old_load, old_size = node.parent, node.outlet, node.load, node.size
+        _detach(nodes, turbine)
+        attach(tree, turbine, parent, outlet)
+        node.load, node.size = load - left_load, size - left_size
+        turbine, parent, outlet, left_load, left_size = above, turbine, old_outlet, old_load, old_size
+    member = root if nodes[root].gate != gate else -1
+    while member >= 0:
+        nodes[member].gate = gate
+        member = next_in_subtree(nodes, member, root)
+
+
+@inlined
+def next_in_subtree(nodes: Records, turbine: int, root: int) -> int:
+    """The turbine after this one in a walk over the subtree of `root`, or -1."""
+    if nodes[turbine].child >= 0:
+        return nodes[turbine].child
+    while turbine != root and nodes[turbine].sibling < 0:
+        turbine = nodes[turbine].parent
+    return nodes[turbine].sibling if turbine != root else -1

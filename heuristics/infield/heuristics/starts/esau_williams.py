@@ -1,0 +1,110 @@
+"""Esau-Williams: start with a feeder for every turbine, and keep making the merger that saves most money."""
+
+from infield.heuristics.search.crossings import lay, lift, would_cross
+from infield.heuristics.search.layouts import sketch_layout
+from infield.heuristics.search.links import has_room, link_between, outline_link
+from infield.heuristics.search.placement import turbine_neighbours
+from infield.heuristics.search.state import Search
+from infield.heuristics.search.tree import Price, move_subtree, price_move
+from infield.kernels import Floats, Ints, inlined, lean_kernel
+from infield.routing.geometry import station_distance
+
+# Among neighbours this much further than the nearest that will do, a better saving is rare.
+_STRETCH = 1.15
+
+
+@inlined
+def _best_merger(search: Search, turbine: int, refused: int) -> tuple[float, int, Price]:
+    """The saving of the best link from this turbine to another feeder, that neighbour's rank, and the price."""
+    tree, nodes = search.tree, search.tree.nodes
+    gate, best, best_rank, best_price = nodes[turbine].gate, 0.0, -1, (0.0, 0.0, 0.0)
+    if nodes[gate].built >= 0 or (turbine != gate and nodes[turbine].degree >= nodes[turbine].most):
+        return best, best_rank, best_price
+    room, reach_m = len(tree.price) - 1 - nodes[gate].load, 1e300
+    relief = tree.tally[0].fault_price * tree.links[nodes[gate].outlet].faults
+    for rank in range(turbine_neighbours(search)):
+        other = nodes[search.near[turbine, rank]]
+        if other.gate == gate or nodes[other.gate].load > room or refused >> rank & 1 or other.degree >= other.most:
+            continue
+        metres = station_distance(search.xy, turbine, search.near[turbine, rank])
+        if metres > reach_m or not has_room(search):
+            break
+        link = tree.links[link_between(search, turbine, search.near[turbine, rank])]
+        price = price_move(tree, turbine, search.near[turbine, rank], gate, link)
+        saving = relief - price[0] - tree.tally[0].ends_price * price[2]
+        if price[1] <= 0 and not link.barred and not link.spare:
+            reach_m = min(reach_m, _STRETCH * metres)
+            if saving > best:
+                best, best_rank, best_price = saving, rank, price
+    return best, best_rank, best_price
+
+
+@inlined
+def _merge(search: Search, turbine: int, other: int, price: Price) -> bool:
+    """Replace the turbine's feeder by a link to the other, unless that link would cross one."""
+    tree, tally = search.tree, search.tree.tally[0]
+    gate, added = tree.nodes[turbine].gate, link_between(search, turbine, other)
+    feeder, straight_m = tree.nodes[gate].outlet, tree.links[added].length
+    outline_link(search, tree.links[added])
+    if tree.links[added].length > straight_m:
+        return True  # It must go round something. Its saving is worked out again.
+    if would_cross(search, added, feeder):
+        return False
+    lift(search, feeder)
+    lay(search, added, True)
+    move_subtree(tree, turbine, other, gate, added)
+    tally.cost, tally.overload, tally.ends = tally.cost + price[0], tally.overload + price[1], tally.ends + price[2]
+    return True
+
+
+@inlined
+def _replay(winners: Ints, savings: Floats, turbine: int) -> None:
+    """Keep winners[1] the turbine with the largest saving. The second half of `winners` is the turbines."""
+    at = (len(winners) // 2 + turbine) // 2
+    while at:
+        left, right = winners[2 * at], winners[2 * at + 1]
+        winners[at] = left if savings[left] >= savings[right] else right
+        at //= 2
+
+
+@inlined
+def _draft_star(search: Search) -> None:
+    """Existing cables, and a feeder for every turbine that they do not lead to a substation."""
+    kept, turbines, ends = search.tree.kept, search.tree.tally[0].turbines, search.draft
+    for turbine in range(turbines):
+        ends[turbine, 0], ends[turbine, 1] = turbine, -1
+    for root in range(-1, turbines):
+        growing = root < 0 or ends[root, 1] < 0
+        if growing and root >= 0:
+            ends[root, 1] = search.near[root, turbine_neighbours(search)]
+        while growing:
+            growing = False
+            for cable in kept:
+                for tail, head in ((cable.a, cable.b), (cable.b, cable.a)):
+                    if tail < turbines and ends[tail, 1] < 0 and (head >= turbines or ends[head, 1] >= 0):
+                        ends[tail, 1], growing = head, True
+    for row in range(len(kept)):
+        ends[turbines + row, 0], ends[turbines + row, 1] = kept[row].a, kept[row].b
+    ends[turbines + len(kept), 0] = -1
+
+
+@lean_kernel
+def esau_williams(search: Search) -> None:
+    """Leaves a sketch. Savings are refreshed as they come up, and a merger that would cross is not tried again."""
+    tally = search.tree.tally[0]
+    _draft_star(search)
+    sketch_layout(search, search.draft, True)
+    winners, refused, savings = search.order[0, : 2 * tally.turbines], search.order[1], search.keys[0]
+    for turbine in range(tally.turbines):
+        winners[turbine], winners[tally.turbines + turbine], refused[turbine] = 0, turbine, 0
+        savings[turbine] = _best_merger(search, turbine, 0)[0]
+    for at in range(tally.turbines - 1, 0, -1):
+        left, right = winners[2 * at], winners[2 * at + 1]
+        winners[at] = left if savings[left] >= savings[right] else right
+    while savings[winners[1]] > 0:
+        turbine = winners[1]
+        savings[turbine], rank, price = _best_merger(search, turbine, refused[turbine])
+        _replay(winners, savings, turbine)
+        best = rank >= 0 and savings[turbine] >= savings[winners[1]]
+        if best and not _merge(search, turbine, search.near[turbine, rank], price):
+            refused[turbine] |= 1 << rank

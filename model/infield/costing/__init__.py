@@ -1,0 +1,1 @@
+"""A farm as arrays, and the price and validity check of a layout."""

@@ -1,0 +1,149 @@
+"""Choosing the cable of each link, once loads and lengths are known.
+
+Where prices have tiers or the number of types is limited, an offer says which types may be bought and at which tier.
+The offer is found by local search, so the choice is good but not proven; the exact solver makes its own.
+"""
+
+import math
+
+from infield.costing.layout import Layout
+from infield.costing.rulebook import TIER_SLACK_M, Rulebook, loss_per_m
+from infield.kernels import Records, inlined, lean_kernel
+
+# Makes an overloaded cable lose to any that carries its load.
+_OVERLOAD_FACTOR = 1e3
+
+
+@inlined
+def reached_tier(rulebook: Rulebook, cable: int, length_m: float) -> int:
+    tier = 0
+    while tier + 1 < rulebook.cables[cable].tiers and length_m >= rulebook.tier_from_m[cable, tier + 1] - TIER_SLACK_M:
+        tier += 1
+    return tier
+
+
+@inlined
+def is_kept(rulebook: Rulebook, link: Records, cable: int) -> bool:
+    return link.built >= 0 and rulebook.built[link.built].cable == cable
+
+
+@inlined
+def _link_cost(rulebook: Rulebook, link: Records, cable: int, tier: int) -> float:
+    """What the link costs in this cable, less what it would cost to remove the one that lies there."""
+    cost = link.length_m * loss_per_m(rulebook.cables[cable], link.mw)
+    if is_kept(rulebook, link, cable):
+        return cost - rulebook.built[link.built].removal_cost - rulebook.built[link.built].refund
+    return cost + link.length_m * rulebook.tier_price[cable, tier]
+
+
+@inlined
+def _is_free(rulebook: Rulebook, link: Records) -> bool:
+    """Whether the link's cable is ours to choose."""
+    return link.given_cable < 0 and (link.built < 0 or rulebook.built[link.built].removable)
+
+
+@lean_kernel
+def _take_cheapest(rulebook: Rulebook, links: Records, purchases: Records) -> None:
+    """Give each link the cheapest cable on offer that carries it, or failing that the largest."""
+    for cable in range(len(purchases)):
+        purchases[cable].length_m = 0.0
+    for link in links:
+        if _is_free(rulebook, link):
+            best = (math.inf, math.inf)
+            for cable in range(len(purchases)):
+                if purchases[cable].tier >= 0 or is_kept(rulebook, link, cable):
+                    overload = max(0.0, link.mw - rulebook.cables[cable].capacity_mw)
+                    rank = (overload, _link_cost(rulebook, link, cable, purchases[cable].tier))
+                    if rank < best:
+                        best, link.cable = rank, cable
+        else:
+            link.cable = link.given_cable if link.given_cable >= 0 else rulebook.built[link.built].cable
+        if not is_kept(rulebook, link, link.cable):
+            purchases[link.cable].length_m += link.length_m
+
+
+@lean_kernel
+def _top_up(rulebook: Rulebook, links: Records, purchases: Records, cable: int) -> None:
+    """Move links to `cable`, the cheapest per useful metre first, until it reaches the tier on offer."""
+    tier = purchases[cable].tier
+    while reached_tier(rulebook, cable, purchases[cable].length_m) < tier:
+        missing = rulebook.tier_from_m[cable, tier] - purchases[cable].length_m
+        best, chosen = math.inf, -1
+        for i in range(len(links)):
+            link, old = links[i], purchases[links[i].cable]
+            if link.cable == cable or link.built >= 0 or link.given_cable >= 0 or link.length_m == 0:
+                continue
+            spoils_a_tier = old.tier > 0 and old.length_m - link.length_m < rulebook.tier_from_m[link.cable, old.tier]
+            if link.mw <= rulebook.cables[cable].capacity_mw and not spoils_a_tier:
+                extra = _link_cost(rulebook, link, cable, tier) - _link_cost(rulebook, link, link.cable, old.tier)
+                # The last term prefers short links among equals, which overshoot least.
+                rate = extra / min(link.length_m, missing) + 1e-9 * link.length_m
+                if rate < best:
+                    best, chosen = rate, i
+        if chosen < 0:
+            return
+        purchases[links[chosen].cable].length_m -= links[chosen].length_m
+        purchases[cable].length_m += links[chosen].length_m
+        links[chosen].cable = cable
+
+
+@lean_kernel
+def _apply_offer(rulebook: Rulebook, links: Records, purchases: Records) -> float:
+    """Choose cables under the offer in `purchases`, and return their cost at the tiers that they really reach."""
+    offered = 0
+    for purchase in purchases:
+        offered += purchase.tier >= 0
+    if offered == 0:
+        return math.inf
+    _take_cheapest(rulebook, links, purchases)
+    bought = 0
+    for cable in range(len(purchases)):
+        if purchases[cable].tier > 0:
+            _top_up(rulebook, links, purchases, cable)
+    for purchase in purchases:
+        bought += purchase.length_m > 0 or purchase.tier >= 0
+    cost, faults = 0.0, max(0, bought - rulebook.max_cable_types)
+    for link in links:
+        cost += _link_cost(
+            rulebook, link, link.cable, reached_tier(rulebook, link.cable, purchases[link.cable].length_m)
+        )
+        faults += link.mw > rulebook.cables[link.cable].capacity_mw
+    return cost + _OVERLOAD_FACTOR * faults * (1 + abs(cost))
+
+
+@lean_kernel
+def _improve_offer(rulebook: Rulebook, links: Records, purchases: Records, best: float) -> float:
+    """Make the best change of one type's tier, alone or while another type is withdrawn or loses its discount."""
+    change = (0, purchases[0].tier, 0, purchases[0].tier)
+    for cable in range(len(purchases)):
+        old = purchases[cable].tier
+        for other in range(len(purchases)):
+            other_old = purchases[other].tier
+            for other_tier in range(-1, 0 if other == cable else min(other_old, 1)):
+                for tier in range(-1, rulebook.cables[cable].tiers):
+                    purchases[other].tier, purchases[cable].tier = other_tier, tier
+                    cost = _apply_offer(rulebook, links, purchases) if tier != old else math.inf
+                    if cost < best:
+                        best, change = cost, (other, other_tier, cable, tier)
+            purchases[other].tier, purchases[cable].tier = other_old, old
+    purchases[change[0]].tier = change[1]
+    purchases[change[2]].tier = change[3]
+    return best
+
+
+@lean_kernel
+def choose_cables(rulebook: Rulebook, layout: Layout) -> None:
+    links, purchases = layout.links[: layout.summary[0].links], layout.purchases
+    limited, largest, free = rulebook.max_cable_types < len(purchases), 0, 0
+    for cable in range(len(purchases)):
+        purchases[cable].tier = -1 if limited else 0
+        if rulebook.cables[cable].capacity_mw > rulebook.cables[largest].capacity_mw:
+            largest = cable
+    purchases[largest].tier = 0
+    for link in links:
+        free += _is_free(rulebook, link)
+    if rulebook.coupled and free:
+        before, cost = math.inf, _apply_offer(rulebook, links, purchases)
+        while cost < before:
+            before, cost = cost, _improve_offer(rulebook, links, purchases, cost)
+    _apply_offer(rulebook, links, purchases)

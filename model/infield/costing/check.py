@@ -1,0 +1,125 @@
+"""The validity check. Every layout passes through `appraise` before it is called valid."""
+
+from infield.costing.cabling import choose_cables
+from infield.costing.cost import find_gradient, price_layout
+from infield.costing.layout import MOST_FAULTS, Layout, add_flows, route_of
+from infield.costing.rulebook import Rulebook
+from infield.kernels import inlined, lean_kernel
+from infield.routing.checks import keeps_clearance, nearest_pass, routes_cross, trespass
+from infield.routing.chords import find_suspects, set_chord
+from infield.routing.site import Site, misplacement
+
+(
+    MISPLACED,
+    STRANDED,
+    CABLE_COUNT,
+    SUBSTATION_POWER,
+    DOUBLED,
+    IDLE,
+    OVERLOADED,
+    TOO_LONG,
+    UNBALANCED,
+    TOO_MANY_TYPES,
+    REMOVED,
+    TOO_CLOSE,
+    TRESPASSING,
+    CROSSING,
+) = range(14)
+
+
+@inlined
+def _fault(layout: Layout, kind: int, subject: int, detail: int) -> None:
+    row = layout.summary[0].faults
+    layout.summary[0].faults += 1
+    if row < MOST_FAULTS:
+        layout.faults[row, 0], layout.faults[row, 1], layout.faults[row, 2] = kind, subject, detail
+
+
+@lean_kernel
+def _check_stations(rulebook: Rulebook, site: Site, layout: Layout) -> None:
+    for station in range(len(rulebook.stations)):
+        place = misplacement(site, layout.xy[station, 0], layout.xy[station, 1])
+        if place:
+            _fault(layout, MISPLACED, station, place)
+    for station in range(len(rulebook.stations)):
+        rules, junction = rulebook.stations[station], layout.junctions[station]
+        if station < rulebook.turbines and junction.outlet < 0:
+            _fault(layout, STRANDED, station, 0)
+        elif not rules.least <= junction.cables <= rules.most:
+            _fault(layout, CABLE_COUNT, station, junction.cables)
+        if junction.mw > rules.max_mw:
+            _fault(layout, SUBSTATION_POWER, station, 0)
+
+
+@lean_kernel
+def _check_links(rulebook: Rulebook, layout: Layout) -> None:
+    links = layout.links[: layout.summary[0].links]
+    smallest, largest = rulebook.turbines, 0
+    for i in range(len(links)):
+        link = links[i]
+        if link.spare:
+            if not (rulebook.ring or link.kept):
+                _fault(layout, IDLE, i, 0)
+            for j in range(len(links)):
+                twins = (links[j].tail, links[j].head) in ((link.tail, link.head), (link.head, link.tail))
+                if twins and (j < i or not links[j].spare):
+                    _fault(layout, DOUBLED, i, j)
+        elif link.head >= rulebook.turbines:
+            smallest, largest = min(smallest, link.load), max(largest, link.load)
+        if link.mw > rulebook.cables[link.cable].capacity_mw:
+            _fault(layout, OVERLOADED, i, 0)
+        if link.length_m > rulebook.max_link_m:
+            _fault(layout, TOO_LONG, i, 0)
+    if rulebook.balanced and largest > smallest + 1:
+        _fault(layout, UNBALANCED, smallest, largest)
+
+
+@lean_kernel
+def _check_purchases(rulebook: Rulebook, layout: Layout) -> None:
+    links = layout.links[: layout.summary[0].links]
+    bought, types = 0, 0
+    for link in links:
+        if not link.kept and not bought >> link.cable & 1:
+            bought, types = bought | 1 << link.cable, types + 1
+    if types > rulebook.max_cable_types:
+        _fault(layout, TOO_MANY_TYPES, types, 0)
+    for row in range(len(rulebook.built)):
+        gone = not rulebook.built[row].removable
+        for link in links:
+            gone &= link.built != row or not link.kept
+        if gone:
+            _fault(layout, REMOVED, row, 0)
+
+
+@lean_kernel
+def _check_routes(site: Site, layout: Layout) -> None:
+    for i in range(layout.summary[0].links):
+        link = layout.links[i]
+        route = route_of(layout.points, link)
+        link.nearest, link.nearest_m = nearest_pass(layout.xy, link.tail, link.head, route)
+        if not keeps_clearance(site, link.nearest_m):
+            _fault(layout, TOO_CLOSE, i, link.nearest)
+        place = trespass(site, route)
+        if place:
+            _fault(layout, TRESPASSING, i, place)
+        set_chord(layout.chords, i, route)
+        suspects = find_suspects(layout.chords, i, i) if layout.summary[0].faults < MOST_FAULTS else 0
+        for j in layout.chords.suspects[:suspects]:
+            if routes_cross(route_of(layout.points, layout.links[j]), route):
+                _fault(layout, CROSSING, j, i)
+
+
+@lean_kernel
+def appraise(rulebook: Rulebook, site: Site, layout: Layout) -> tuple[float, int]:
+    """Choose the cables that are not given, price the layout and check it. Returns its cost and number of faults."""
+    summary = layout.summary[0]
+    summary.faults = 0
+    add_flows(rulebook, layout)
+    choose_cables(rulebook, layout)
+    price_layout(rulebook, layout)
+    find_gradient(site, layout)
+    _check_stations(rulebook, site, layout)
+    _check_links(rulebook, layout)
+    _check_purchases(rulebook, layout)
+    _check_routes(site, layout)
+    return summary.cable + summary.losses + summary.connections, summary.faults

@@ -1,0 +1,134 @@
+"""Pricing and checking a layout that is given as a list of links."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from infield.costing.check import appraise
+from infield.costing.layout import Layout, add_link, new_layout
+from infield.costing.rulebook import build_rulebook
+from infield.costing.violations import farm_warnings, layout_warnings, violations
+from infield.kernels import Floats
+from infield.model import limits
+from infield.model.errors import InputError
+from infield.model.farm import Farm
+from infield.model.fields import suggestion
+from infield.model.result import Cost, Link, Result
+from infield.routing.checks import TOUCH_M
+from infield.routing.site import build_site
+
+NO_ROUTE = np.empty((0, 2))
+
+
+def evaluate(farm: Farm, links: Sequence[Link]) -> Result:
+    prepared = PreparedFarm(farm)
+    return prepared.result(prepared.layout(links))
+
+
+class PreparedFarm:
+    """A farm with its rulebook and site worked out, which turns links into layouts and layouts into results."""
+
+    def __init__(self, farm: Farm) -> None:
+        self.farm = farm
+        self.rulebook = build_rulebook(farm)
+        self.site = build_site(farm)
+        self.xy = farm.positions()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(farm_warnings(self.farm))
+
+    def layout(self, links: Sequence[Link]) -> Layout:
+        """An appraised layout. Where every turbine is connected, row i is the outlet of turbine i."""
+        limits.check_limit("links", len(links), 4 * limits.TURBINES, "links")
+        number = {station.id: i for i, station in enumerate(self.farm.stations)}
+        ends = [_ends(f"links[{i}]", link, number) for i, link in enumerate(links)]
+        outlets = _outlets(ends, [link.load for link in links], self.rulebook.turbines, len(number))
+        tails = {row: tail for tail, row in sorted(outlets.items())}
+        layout = new_layout(self.rulebook, self.xy, len(links), sum(len(link.route) + 2 for link in links))
+        for row in [*tails, *(row for row in range(len(links)) if row not in tails)]:
+            tail, head = ends[row] if tails.get(row, ends[row][0]) == ends[row][0] else ends[row][::-1]
+            cable = self._cable(f"links[{row}].cable", links[row].cable)
+            route = _route(f"links[{row}].route", links[row].route, self.xy[tail], self.xy[head])
+            add_link(self.rulebook, self.site, layout, tail, head, row not in tails, cable, route)
+        appraise(self.rulebook, self.site, layout)
+        return layout
+
+    def result(self, layout: Layout) -> Result:
+        """The result of an appraised layout."""
+        summary, ids = layout.summary[0], [station.id for station in self.farm.stations]
+        links = []
+        for link in layout.links[: summary["links"]]:
+            route = layout.points[link["first"] : link["first"] + link["count"]]
+            links.append(
+                Link(
+                    from_id=ids[link["tail"]],
+                    to_id=ids[link["head"]],
+                    cable=self.farm.cables[link["cable"]].name,
+                    load=int(link["load"]),
+                    length_m=float(link["length_m"]),
+                    route=tuple((x, y) for x, y in route[:: 1 if link["tail"] < link["head"] else -1].tolist()),
+                    kept=bool(link["kept"]),
+                )
+            )
+        cable, losses, connections = (float(summary[part]) for part in ("cable", "losses", "connections"))
+        return Result(
+            status="invalid" if summary["faults"] else "feasible",
+            cost=Cost(cable + losses + connections, cable, losses, connections),
+            links=tuple(links),
+            violations=violations(self.farm, self.rulebook, layout),
+            warnings=(*self.warnings, *layout_warnings(self.farm, self.rulebook, layout)),
+        )
+
+    def infeasible(self, reasons: Sequence[str], solver: str) -> Result:
+        return Result(status="infeasible", violations=tuple(reasons), warnings=self.warnings, solver=solver)
+
+    def _cable(self, field: str, name: str | None) -> int:
+        names = [cable.name for cable in self.farm.cables]
+        if name and name not in names:
+            raise InputError(field, f"the farm has no cable {name!r:.60}; {suggestion(name, names)}")
+        return names.index(name) if name else -1
+
+
+def _ends(field: str, link: Link, number: dict[str, int]) -> tuple[int, int]:
+    for key, station in (("from", link.from_id), ("to", link.to_id)):
+        if station not in number:
+            raise InputError(f"{field}.{key}", f"the farm has no station {station!r:.60}")
+    if link.from_id == link.to_id:
+        raise InputError(field, f"joins {link.from_id} to itself")
+    return number[link.from_id], number[link.to_id]
+
+
+def _outlets(ends: list[tuple[int, int]], loads: list[int | None], turbines: int, stations: int) -> dict[int, int]:
+    """The link by which each turbine feeds, found outward from the substations, so that a ring opens halfway."""
+    touching: list[list[int]] = [[] for _ in range(stations)]
+    for row, (a, b) in enumerate(ends):
+        if loads[row] != 0:
+            touching[a].append(row)
+            touching[b].append(row)
+    outlets: dict[int, int] = {}
+    frontier = deque(range(turbines, stations))
+    while frontier:
+        station = frontier.popleft()
+        for row in touching[station]:
+            other = sum(ends[row]) - station
+            if other < turbines and other not in outlets:
+                outlets[other] = row
+                frontier.append(other)
+    return outlets
+
+
+def _route(field: str, points: Sequence[tuple[float, float]], tail: Floats, head: Floats) -> Floats:
+    """A given route, turned to run from tail to head."""
+    if not len(points):
+        return NO_ROUTE
+    route = np.array(points, dtype=np.float64)
+    if route.ndim != 2 or route.shape[1] != 2 or len(route) < 2 or not np.abs(route).max() <= limits.COORDINATE_M:
+        raise InputError(field, "must be two or more points [x, y] with finite coordinates")
+    for candidate in (route, route[::-1].copy()):
+        if max(math.dist(candidate[0], tail), math.dist(candidate[-1], head)) <= TOUCH_M:
+            return candidate
+    raise InputError(field, "does not join the link's stations; leave the route out to have the shortest one taken")

@@ -1,0 +1,168 @@
+"""Reasons why a farm can have no valid layout that need no search. Each is a proof."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from infield.costing.evaluation import PreparedFarm
+from infield.costing.rulebook import Rulebook
+from infield.costing.violations import PLACES
+from infield.kernels import Floats
+from infield.model.errors import InputError
+from infield.model.farm import POWER_SLACK, Farm
+from infield.routing.checks import TOUCH_M, routes_cross
+from infield.routing.router import MOST_POINTS, find_route
+from infield.routing.site import build_site, misplacement
+
+_MOST_NAMES = 10
+
+
+def refuse_misplaced(farm: Farm) -> None:
+    """Raise `InputError` for a station that stands where no cable may run."""
+    site = build_site(farm)
+    for kind, stations in (("turbines", farm.turbines), ("substations", farm.substations)):
+        for i, station in enumerate(stations):
+            if place := misplacement(site, station.x, station.y):
+                raise InputError(f"{kind}[{i}]", f"{station.id} stands {PLACES[place]}")
+
+
+def feeder_turbines(rulebook: Rulebook) -> int:
+    """The most turbines that one feeder can carry."""
+    if rulebook.stations[0]["most"] == 1:
+        return 1
+    powers = np.sort(rulebook.stations["power_mw"][: rulebook.turbines])
+    return int((powers.cumsum() <= rulebook.cables["capacity_mw"].max()).sum())
+
+
+def why_infeasible(prepared: PreparedFarm, xy: Floats) -> list[str]:
+    """Reasons that hold for the farm with its stations at `xy`. None is no promise that a layout exists."""
+    checks = (_rings, lack_of_capacity, _existing, _crowded, _out_of_reach, _walled_in)
+    return [reason for check in checks for reason in check(prepared, xy)]
+
+
+def _names(prepared: PreparedFarm, stations: list[int]) -> str:
+    ids = [prepared.farm.stations[station].id for station in stations[:_MOST_NAMES]]
+    return ", ".join(ids) + (f" and {len(stations) - len(ids)} more" if len(stations) > len(ids) else "")
+
+
+def _rings(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+    if prepared.rulebook.ring and prepared.rulebook.stations[0]["most"] < 2:
+        yield "a ring needs two cables at each turbine, but a turbine may have only one"
+    if prepared.rulebook.ring and len(xy) == 2:
+        yield "a ring needs two turbines, or two substations"
+
+
+def lack_of_capacity(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+    rulebook = prepared.rulebook
+    powers, substations = rulebook.stations["power_mw"][: rulebook.turbines], rulebook.stations[rulebook.turbines :]
+    each, largest_mw = feeder_turbines(rulebook), rulebook.cables["capacity_mw"].max()
+    feeders = int(substations["most"].sum())
+    ends = "a ring has two ends, so " if rulebook.ring and feeders % 2 else ""
+    feeders -= bool(ends)
+    if feeders * each < rulebook.turbines:
+        yield (
+            f"{ends}the substations take {feeders} {'feeder' if feeders == 1 else 'feeders'} of at most {each} "
+            f"turbines: {feeders} × {each} = {feeders * each}, but the farm has {rulebook.turbines}"
+        )
+    elif powers.sum() > (most_mw := np.minimum(substations["max_mw"], substations["most"] * largest_mw).sum()):
+        yield (
+            f"the turbines give {powers.sum():g} MW, but with their max_mw and feeders of "
+            f"{largest_mw / POWER_SLACK:.4g} MW the substations take {most_mw:g} MW"
+        )
+    else:
+        by_power = np.searchsorted(np.sort(powers).cumsum(), substations["max_mw"], side="right")
+        if (shares := np.minimum(by_power, substations["most"] * each)).sum() < rulebook.turbines:
+            yield (
+                f"with their max_mw and feeders the substations take {' + '.join(map(str, shares))} turbines, "
+                f"but the farm has {rulebook.turbines}"
+            )
+
+
+def _route(prepared: PreparedFarm, xy: Floats, a: int, b: int) -> tuple[Floats, float, bool]:
+    points, anchors = np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
+    count, length_m, clear = find_route(prepared.site, xy, a, b, points, anchors)
+    return points[:count].copy(), length_m, clear
+
+
+def _existing(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+    rulebook = prepared.rulebook
+    staying = rulebook.built[~rulebook.built["removable"]]
+    count = np.bincount(np.concatenate([staying["a"], staying["b"]]), minlength=len(xy))
+    for station in np.flatnonzero(count > rulebook.stations["most"]).tolist():
+        most = rulebook.stations[station]["most"]
+        yield f"{_names(prepared, [station])} may have {most} cables, but {count[station]} existing ones must stay"
+    names, routes, boxes = [], [], np.empty((len(staying), 2, 2))
+    for i, (a, b) in enumerate(staying[["a", "b"]].tolist()):
+        route, length_m, _ = _route(prepared, xy, a, b)
+        names.append(f"{_names(prepared, [a])}-{_names(prepared, [b])}")
+        routes.append(route)
+        boxes[i] = route.min(axis=0), route.max(axis=0)
+        if length_m > rulebook.max_link_m:
+            yield f"the existing cable {names[i]} must stay, but at {length_m:,.0f} m is longer than max_link_m"
+        for j in np.flatnonzero(((boxes[:i, 0] <= boxes[i, 1]) & (boxes[:i, 1] >= boxes[i, 0])).all(axis=1)):
+            if routes_cross(routes[j], route):
+                yield f"the existing cables {names[j]} and {names[i]} must stay, but they cross"
+
+
+def _crowded(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+    """Of two turbines, one has a cable that does not end at the other."""
+    clearance_m = prepared.farm.rules.clearance_m or TOUCH_M
+    turbines = xy[: prepared.rulebook.turbines]
+    order = np.argsort(turbines[:, 0])
+    sorted_xy, crowded = turbines[order], np.zeros(len(order), bool)
+    for lag in range(1, len(order)):
+        apart = sorted_xy[lag:] - sorted_xy[:-lag]
+        if apart[:, 0].min() >= clearance_m:
+            break
+        close = np.hypot(*apart.T) < 0.99 * clearance_m
+        crowded[order[lag:][close]] = crowded[order[:-lag][close]] = True
+    if crowded.any():
+        names = _names(prepared, np.flatnonzero(crowded).tolist())
+        yield f"{names} stand within {clearance_m:g} m of another turbine, so their cables cannot keep that clearance"
+
+
+def _out_of_reach(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+    rulebook = prepared.rulebook
+    if not np.isfinite(rulebook.max_link_m):
+        return
+    reached = np.arange(len(xy)) >= rulebook.turbines
+    frontier, feeders = np.flatnonzero(reached).tolist(), 0
+    while frontier:
+        station = frontier.pop()
+        near = np.hypot(*(xy - xy[station]).T) <= rulebook.max_link_m * (1 + 1e-12)
+        if station >= rulebook.turbines:
+            feeders += min(int(near[: rulebook.turbines].sum()), int(rulebook.stations[station]["most"]))
+        frontier += np.flatnonzero(near & ~reached).tolist()
+        reached |= near
+    each = feeder_turbines(rulebook)
+    if not reached.all():
+        names = _names(prepared, np.flatnonzero(~reached).tolist())
+        yield f"{names} cannot reach a substation by links of at most {rulebook.max_link_m:g} m (max_link_m)"
+    elif feeders * each < rulebook.turbines:
+        yield (
+            f"max_link_m allows {feeders} {'feeder' if feeders == 1 else 'feeders'} of at most {each} turbines: "
+            f"{feeders} × {each} = {feeders * each}, but the farm has {rulebook.turbines}"
+        )
+
+
+def _walled_in(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+    """A turbine that no chain of legal routes joins to a substation."""
+    farm, turbines = prepared.farm, prepared.rulebook.turbines
+    if not (farm.obstacles or farm.boundary or (farm.seabed and farm.seabed.max_slope_deg)):
+        return
+    reached = np.arange(len(xy)) >= turbines
+    tried = np.zeros((turbines, len(xy)), bool)
+    waiting = np.argsort(np.hypot(*(xy[:turbines] - xy[turbines]).T)).tolist()
+    while True:
+        for turbine in waiting:
+            others = np.flatnonzero(reached & ~tried[turbine])
+            for other in others[np.argsort(np.hypot(*(xy[others] - xy[turbine]).T))].tolist():
+                tried[turbine, other] = True
+                if _route(prepared, xy, min(turbine, other), max(turbine, other))[2]:
+                    reached[turbine] = True
+                    break
+        if not reached[waiting].any():
+            break
+        waiting = [turbine for turbine in waiting if not reached[turbine]]
+    if waiting:
+        yield f"no route leads from {_names(prepared, sorted(waiting))} to a substation: walled in"

@@ -1,0 +1,144 @@
+"""A layout as arrays, which the check, the heuristic and the exact solver all fill."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.costing.rulebook import Rulebook, find_built
+from infield.kernels import Floats, Ints, Records, inlined, lean_kernel, pasted
+from infield.routing.chords import Chords, new_chords
+from infield.routing.router import MOST_POINTS, find_route, route_length
+from infield.routing.site import Site
+
+MOST_FAULTS = 100
+# Room for the bends of a whole layout. Pages that are never touched cost no memory.
+ROUTE_POINTS = 2_000_000
+
+LINK = np.dtype(
+    [
+        ("tail", "i4"),
+        ("head", "i4"),  # the end nearer the substation
+        ("given_cable", "i4"),  # or -1, to have one chosen
+        ("cable", "i4"),
+        ("load", "i4"),
+        ("built", "i4"),  # the row of the existing cable between these stations, or -1
+        ("first", "i4"),  # the route is points[first : first + count], from the lower station number to the higher
+        ("count", "i4"),
+        ("nearest", "i4"),  # the other station that the route passes closest
+        ("spare", "?"),
+        ("kept", "?"),
+        ("mw", "f8"),
+        ("length_m", "f8"),
+        ("nearest_m", "f8"),
+        ("price_per_m", "f8"),  # for life, losses included
+    ],
+    align=True,
+)
+# `outlet` is a turbine's outgoing link, or -1; `mw` is the power that reaches a substation.
+JUNCTION = np.dtype([("cables", "i4"), ("kept", "i4"), ("outlet", "i4"), ("mw", "f8")], align=True)
+# `tier` is -1 for a type that is not on offer.
+PURCHASE = np.dtype([("tier", "i8"), ("length_m", "f8")])
+SUMMARY = np.dtype(
+    [("links", "i8"), ("points", "i8"), ("faults", "i8"), ("cable", "f8"), ("losses", "f8"), ("connections", "f8")]
+)
+
+
+class Layout(NamedTuple):
+    xy: Floats
+    links: Records
+    points: Floats
+    anchors: Ints
+    junctions: Records
+    purchases: Records
+    chords: Chords
+    faults: Ints  # rows of (kind, subject, detail)
+    gradient: Floats
+    summary: Records
+
+
+def most_links(rulebook: Rulebook) -> int:
+    """Outlets, the spares of a start, existing cables that the start left out, and the spares that close rings."""
+    return 3 * rulebook.turbines + 2 * len(rulebook.built)
+
+
+def new_layout(rulebook: Rulebook, xy: Floats, links: int = 0, points: int = 0) -> Layout:
+    """An empty layout, with room for any that a search finds, or for the given number of links and points."""
+    links = max(links, most_links(rulebook))
+    points += min((links + 1) * MOST_POINTS, ROUTE_POINTS + 2 * links)
+    return Layout(
+        xy=xy,
+        links=np.zeros(links, LINK),
+        points=np.empty((points, 2)),
+        anchors=np.empty(points, np.int32),
+        junctions=np.zeros(len(xy), JUNCTION),
+        purchases=np.zeros(len(rulebook.cables), PURCHASE),
+        chords=new_chords(links),
+        faults=np.zeros((MOST_FAULTS, 3), np.int32),
+        gradient=np.zeros_like(xy),
+        summary=np.zeros(1, SUMMARY),
+    )
+
+
+@pasted
+def route_of(points: Floats, link: Records) -> Floats:
+    return points[link.first : link.first + link.count]
+
+
+@inlined
+def straight_route(xy: Floats, a: int, b: int, points: Floats, anchors: Ints) -> int:
+    for i, station in enumerate((a, b)):
+        points[i, 0], points[i, 1], anchors[i] = xy[station, 0], xy[station, 1], station
+    return 2
+
+
+@inlined
+def append_link(rulebook: Rulebook, layout: Layout, tail: int, head: int, spare: bool, cable: int) -> Records:
+    """Add a link whose route is still to be set."""
+    summary = layout.summary[0]
+    link = layout.links[summary.links]
+    summary.links += 1
+    link.tail, link.head, link.spare, link.given_cable = tail, head, spare, cable
+    link.built, link.first, link.count = find_built(rulebook.built, tail, head), summary.points, 0
+    return link
+
+
+@lean_kernel
+def add_link(
+    rulebook: Rulebook, site: Site, layout: Layout, tail: int, head: int, spare: bool, cable: int, route: Floats
+) -> None:
+    """Add a link on the given route from tail to head, or on the shortest if `route` is empty."""
+    link = append_link(rulebook, layout, tail, head, spare, cable)
+    points, anchors = layout.points[link.first :], layout.anchors[link.first :]
+    a, b = min(tail, head), max(tail, head)
+    if len(route) == 0 and len(points) < MOST_POINTS + 2 * (len(layout.links) - layout.summary[0].links):
+        link.count = straight_route(layout.xy, a, b, points, anchors)  # Out of room; the check judges the line.
+        link.length_m = route_length(site, points[:2])
+    elif len(route) == 0:
+        link.count, link.length_m, _ = find_route(site, layout.xy, a, b, points[:MOST_POINTS], anchors[:MOST_POINTS])
+    else:
+        link.count = len(route)
+        for i in range(len(route)):
+            source = i if tail < head else len(route) - 1 - i
+            points[i, 0], points[i, 1], anchors[i] = route[source, 0], route[source, 1], -1
+        link.length_m = route_length(site, points[: len(route)])
+    layout.summary[0].points += link.count
+
+
+@lean_kernel
+def add_flows(rulebook: Rulebook, layout: Layout) -> None:
+    """Work out the load and power of every link. Links that are not spare must form no cycle."""
+    links, junctions = layout.links[: layout.summary[0].links], layout.junctions
+    for station in range(len(junctions)):
+        junctions[station].outlet, junctions[station].mw = -1, 0.0
+    for i in range(len(links)):
+        links[i].load, links[i].mw = 0, 0.0
+        if not links[i].spare:
+            junctions[links[i].tail].outlet = i
+    for turbine in range(rulebook.turbines):
+        at, power = turbine, rulebook.stations[turbine].power_mw
+        while junctions[at].outlet >= 0:
+            link = links[junctions[at].outlet]
+            link.load += 1
+            link.mw += power
+            at = link.head
+        junctions[at].mw += power

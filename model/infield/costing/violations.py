@@ -1,0 +1,105 @@
+"""Faults and doubts, in a planner's words."""
+
+import numpy as np
+
+from infield.costing import check
+from infield.costing.layout import MOST_FAULTS, Layout
+from infield.costing.rulebook import Rulebook
+from infield.model.farm import Farm
+from infield.routing.site import IN_OBSTACLE, ON_STEEP_SEABED, OUTSIDE_BOUNDARY, site_warnings
+
+CLOSE_PASS_M = 25.0
+_MOST_PASSES = 20
+
+PLACES = {
+    OUTSIDE_BOUNDARY: "outside the boundary",
+    IN_OBSTACLE: "inside an obstacle",
+    ON_STEEP_SEABED: "on seabed that is steeper than max_slope_deg",
+}
+
+
+class _Wording:
+    def __init__(self, farm: Farm, rulebook: Rulebook, layout: Layout) -> None:
+        self.farm, self.rulebook, self.layout, self.stations = farm, rulebook, layout, farm.stations
+
+    def link(self, row: int) -> str:
+        link = self.layout.links[row]
+        return f"{self.stations[link['tail']].id}-{self.stations[link['head']].id}"
+
+    def fault(self, kind: int, subject: int, detail: int) -> str:
+        if kind in (check.MISPLACED, check.STRANDED, check.CABLE_COUNT, check.SUBSTATION_POWER):
+            return f"{self.stations[subject].id} {self._of_station(kind, subject, detail)}"
+        if kind == check.UNBALANCED:
+            return f"the feeders are not balanced: they carry from {subject} to {detail} turbines"
+        if kind == check.TOO_MANY_TYPES:
+            return f"{subject} cable types are bought, and max_cable_types is {self.rulebook.max_cable_types}"
+        if kind == check.REMOVED:
+            a, b = (self.stations[self.rulebook.built[subject][end]].id for end in "ab")
+            return f"the existing cable {a}-{b} has no removal_cost, and must stay as it is"
+        return f"{self.link(subject)} {self._of_link(kind, subject, detail)}"
+
+    def _of_station(self, kind: int, station: int, detail: int) -> str:
+        rules = self.rulebook.stations[station]
+        match kind:
+            case check.MISPLACED:
+                return f"stands {PLACES[detail]}"
+            case check.STRANDED:
+                return "reaches no substation"
+            case check.CABLE_COUNT:
+                limit = f"may have {rules['most']}" if detail > rules["most"] else f"needs {rules['least']}"
+                return f"has {detail} {'cable' if detail == 1 else 'cables'}, and {limit}"
+        return f"collects {self.layout.junctions[station]['mw']:g} MW, and max_mw is {rules['max_mw']:g}"
+
+    def _of_link(self, kind: int, row: int, detail: int) -> str:
+        link = self.layout.links[row]
+        match kind:
+            case check.DOUBLED:
+                return "is laid twice"
+            case check.IDLE:
+                return "carries nothing: it closes a loop, or is cut off from every substation"
+            case check.OVERLOADED:
+                cable = self.farm.cables[link["cable"]]
+                rated = self.farm.capacity_mw(cable)
+                return f"carries {link['load']} turbines, {link['mw']:g} MW, and {cable.name} takes {rated:.4g} MW"
+            case check.TOO_LONG:
+                return f"is {link['length_m']:,.0f} m long, and max_link_m is {self.rulebook.max_link_m:g}"
+            case check.TOO_CLOSE:
+                return self.close_pass(row)
+            case check.TRESPASSING:
+                return f"runs {PLACES[detail]}"
+        return f"crosses {self.link(detail)}"
+
+    def close_pass(self, row: int) -> str:
+        link = self.layout.links[row]
+        return f"passes {link['nearest_m']:.2f} m from {self.stations[link['nearest']].id}"
+
+
+def violations(farm: Farm, rulebook: Rulebook, layout: Layout) -> tuple[str, ...]:
+    count = int(layout.summary[0]["faults"])
+    wording = _Wording(farm, rulebook, layout)
+    found = tuple(wording.fault(*row) for row in layout.faults[:count].tolist())
+    return found if count < MOST_FAULTS else (*found, f"the check stopped after {MOST_FAULTS} violations")
+
+
+def layout_warnings(farm: Farm, rulebook: Rulebook, layout: Layout) -> list[str]:
+    if farm.rules.clearance_m is not None:
+        return []
+    wording = _Wording(farm, rulebook, layout)
+    close = np.flatnonzero(layout.links["nearest_m"][: layout.summary[0]["links"]] < CLOSE_PASS_M)
+    found = [f"{wording.link(row)} {wording.close_pass(row)}" for row in close[:_MOST_PASSES]]
+    if len(close) > _MOST_PASSES:
+        found.append(f"{len(close) - _MOST_PASSES} more cables pass within {CLOSE_PASS_M:g} m of a station")
+    if found:
+        found[-1] += "; set rules.clearance_m to keep cables away"
+    return found
+
+
+def farm_warnings(farm: Farm) -> list[str]:
+    found = site_warnings(farm)
+    xy = farm.positions()
+    # No two turbines stand within 30 m of each other, let alone a whole farm within 30 m per row.
+    if 0 < (span := float(np.ptp(xy, axis=0).max())) < 30 * np.sqrt(len(farm.turbines)):
+        degrees = span < 2 and np.abs(xy).max() <= 360
+        unit = "degrees of longitude and latitude" if degrees else "kilometres"
+        found.append(f"the whole farm is {span:.3g} m across: x and y must be metres, but look like {unit}")
+    return found

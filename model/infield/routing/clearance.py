@@ -1,0 +1,116 @@
+"""Which stations are in the way of a segment.
+
+A straight link must keep out of the circle of the clearance. A bent one keeps out of the halo, the polygon round that
+circle: shortest routes among the same polygons nest where they pass the same station, and do not cross there.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from infield.kernels import Floats, inlined, lean_kernel
+from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, point_at
+
+# Above the rounding of any coordinate, and far below the tolerance.
+_GRAZE_M = 1e-5
+# Scans take as many rows at a time as an integer has bits.
+BLOCK = 64
+lowest_bit = cast(Callable[[int], int], trailing_zeros)
+
+
+class Span(NamedTuple):
+    """A link to route from station a at `start` to station b at `goal`, passing others at `keep_m` or more."""
+
+    a: int
+    b: int
+    start: Point
+    goal: Point
+    keep_m: float
+
+
+@inlined
+def least_pass_m(clearance_m: float) -> float:
+    """The closest that a valid route comes to another station."""
+    return max(0.999 * clearance_m, TOUCH_M) * (1 + 1e-9) + 1e-7
+
+
+@inlined
+def near_bits(xy: Floats, first: int, p: Point, q: Point, reach_m: float) -> int:
+    """A bit for each station of a block that lies in the rectangle reaching `reach_m` beyond a segment.
+
+    Branchless, so that it is vectorised.
+    """
+    length_m = distance(p, q)
+    ux, uy = ((q[0] - p[0]) / length_m, (q[1] - p[1]) / length_m) if length_m > 0 else (1.0, 0.0)
+    middle_x, middle_y, half_m = (p[0] + q[0]) / 2, (p[1] + q[1]) / 2, length_m / 2 + reach_m
+    flat, bits = xy.flat, 0
+    for bit in range(min(BLOCK, len(xy) - first)):
+        x, y = flat[2 * (first + bit)] - middle_x, flat[2 * (first + bit) + 1] - middle_y
+        bits |= int((abs(x * uy - y * ux) < reach_m) & (abs(x * ux + y * uy) < half_m)) << bit
+    return bits
+
+
+@lean_kernel
+def passes_close(xy: Floats, span: Span, p: Point, q: Point) -> bool:
+    """Whether the segment from p to q comes within the clearance of a station other than the link's own."""
+    for first in range(0, len(xy), BLOCK):
+        bits = near_bits(xy, first, p, q, span.keep_m)
+        while bits:
+            station, bits = first + lowest_bit(bits), bits & (bits - 1)
+            if station != span.a and station != span.b and gap_squared(p, q, point_at(xy, station)) < span.keep_m**2:
+                return True
+    return False
+
+
+@inlined
+def halo_scale(span: Span, centre: Point) -> float:
+    """1, unless an end of the link stands within a station's clearance: then the halo shrinks to let it out."""
+    nearest_m = min(distance(span.start, centre), distance(span.goal, centre))
+    return 1.0 if nearest_m >= span.keep_m else 0.99 * nearest_m / span.keep_m
+
+
+@lean_kernel
+def _cuts_halo(halo: Floats, scale: float, centre: Point, p: Point, q: Point) -> bool:
+    """Clips the segment to each side of the halo in turn, and says whether any of it is left."""
+    radius_m = scale * (halo[0, 0] * halo[0, 2] + halo[0, 1] * halo[0, 3]) - _GRAZE_M
+    enters, leaves = 0.0, 1.0
+    for side in range(len(halo)):
+        at_p = (p[0] - centre[0]) * halo[side, 2] + (p[1] - centre[1]) * halo[side, 3] - radius_m
+        at_q = (q[0] - centre[0]) * halo[side, 2] + (q[1] - centre[1]) * halo[side, 3] - radius_m
+        if at_p >= 0 and at_q >= 0:
+            return False
+        if at_p > 0:
+            enters = max(enters, at_p / (at_p - at_q))
+        elif at_q > 0:
+            leaves = min(leaves, at_p / (at_p - at_q))
+    return enters < leaves
+
+
+@inlined
+def _enters_halo(halo: Floats, outer_m: float, span: Span, centre: Point, p: Point, q: Point) -> bool:
+    scale = halo_scale(span, centre)
+    if gap_squared(p, q, centre) < (scale * span.keep_m) ** 2:
+        return True
+    # An end may stand between the circle and the halo, and must be able to leave.
+    if (p == span.start and distance(p, centre) < outer_m) or (q == span.goal and distance(q, centre) < outer_m):
+        return False
+    return _cuts_halo(halo, scale, centre, p, q)
+
+
+@lean_kernel
+def first_halo(halo: Floats, xy: Floats, span: Span, p: Point, q: Point) -> int:
+    """The station nearest to p whose halo the segment from p to q enters, or -1."""
+    outer_m = distance((0.0, 0.0), point_at(halo, 0))
+    found, least_m = -1, math.inf
+    for first in range(0, len(xy), BLOCK):
+        bits = near_bits(xy, first, p, q, outer_m)
+        while bits:
+            station, bits = first + lowest_bit(bits), bits & (bits - 1)
+            centre = point_at(xy, station)
+            if station == span.a or station == span.b or distance(p, centre) >= least_m:
+                continue
+            if _enters_halo(halo, outer_m, span, centre, p, q):
+                found, least_m = station, distance(p, centre)
+    return found

@@ -1,0 +1,153 @@
+"""What every call goes through: authentication, admission, parsing, errors and metrics.
+
+Each method is registered as if its requests were a stream of raw bytes. The wire is the same, and the server can
+turn a caller away before it reads the message, and count the message's entries before it parses them.
+"""
+
+import asyncio
+import gc
+import re
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import grpc
+
+from infield.model import InputError
+from infield.server.calls.access import Doorkeeper
+from infield.server.calls.compute import Compute
+from infield.server.calls.wakefulness import Wakefulness
+from infield.server.logs import log
+from infield.server.metrics import Metrics
+from infield.v1 import service_pb2
+from infield.wire.errors import ServiceError, error_to_status
+from infield.wire.requests import SMALL_BYTES, parse_request
+
+SERVICE = service_pb2.DESCRIPTOR.services_by_name["InfieldService"]
+_COMPUTING = ("Estimate", "EstimateBatch", "Evaluate", "Optimise")
+_LARGE_BYTES = 2**20
+# A stream is ended this soon, so that it holds up no drain and a balancer can move its client.
+_STREAM_S = 3.0
+
+
+@dataclass
+class _Call:
+    context: Any
+    owner: str = ""
+    data: bytes = b""
+
+    async def read(self) -> None:
+        if not await self.read_before(None):
+            raise InputError("", "the call holds no request")
+
+    async def read_before(self, deadline: float | None) -> bool:
+        """False if the caller has no more to send, or has sent nothing in time."""
+        try:
+            async with asyncio.timeout_at(deadline):
+                data = await self.context.read()
+        except TimeoutError:
+            return False
+        self.data = data if isinstance(data, bytes) else b""
+        return isinstance(data, bytes)
+
+
+class Dispatcher:
+    def __init__(self, doorkeeper: Doorkeeper, compute: Compute, metrics: Metrics) -> None:
+        self._doorkeeper = doorkeeper
+        self._compute = compute
+        self._metrics = metrics
+        self._wakefulness = Wakefulness()
+
+    def add_to(self, server: grpc.aio.Server, *services: object) -> None:
+        """The method `GetJob` goes to `get_job(request, owner)` of the service that has it."""
+        handlers = {}
+        for method in SERVICE.methods:
+            name = re.sub(r"(?<=.)([A-Z])", r"_\1", method.name).lower()
+            (handle,) = (getattr(service, name) for service in services if hasattr(service, name))
+            answered = self._stream if method.server_streaming else self._unary
+            handlers[method.name] = (self._exchange if method.client_streaming else answered)(method.name, handle)
+            self._metrics.expect_method(method.name)
+        server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE.full_name, handlers)])
+
+    def _unary(self, method: str, handle: Callable[[Any, str], Awaitable[Any]]) -> Any:
+        async def answer(_: object, context: Any) -> bytes:
+            async with self._call(method, context) as (request, owner):
+                return (await handle(request, owner)).SerializeToString()
+
+        return grpc.stream_unary_rpc_method_handler(answer)
+
+    def _stream(self, method: str, handle: Callable[[Any, str, Callable[[Any], Awaitable[None]]], Any]) -> Any:
+        async def answer(_: object, context: Any) -> None:
+            async def send(response: Any) -> None:
+                await context.write(response.SerializeToString())
+
+            async with self._call(method, context) as (request, owner):
+                await handle(request, owner, send)
+
+        return grpc.stream_stream_rpc_method_handler(answer)
+
+    def _exchange(self, method: str, handle: Callable[[Any, str], Awaitable[Any]]) -> Any:
+        """A stream of estimates. Each counts as a call of `Estimate`."""
+
+        async def answer(_: object, context: Any) -> None:
+            async with self._answering(method, context) as call:
+                with self._compute.admit(streams=1):
+                    ends_at = asyncio.get_running_loop().time() + _STREAM_S
+                    while await call.read_before(ends_at):
+                        began = time.perf_counter()
+                        with self._compute.admit(calls=1, size=len(call.data)):
+                            response = await handle(await _parse(method, call.data), call.owner)
+                        self._metrics.count_call("Estimate", "OK", time.perf_counter() - began)
+                        if self._compute.has_one_stream:
+                            self._wakefulness.stay_awake()
+                        await context.write(response.SerializeToString())
+
+        return grpc.stream_stream_rpc_method_handler(answer)
+
+    @asynccontextmanager
+    async def _call(self, method: str, context: Any) -> AsyncIterator[tuple[Any, str]]:
+        async with self._answering(method, context) as call:
+            if method in _COMPUTING:
+                with self._compute.admit(calls=1):
+                    await call.read()
+                    with self._compute.admit(size=len(call.data)):
+                        yield await _parse(method, call.data), call.owner
+            else:
+                await call.read()
+                yield await _parse(method, call.data), call.owner
+
+    @asynccontextmanager
+    async def _answering(self, method: str, context: Any) -> AsyncIterator[_Call]:
+        began, code, call = time.perf_counter(), "OK", _Call(context)
+        try:
+            call.owner = self._doorkeeper.owner(context)
+            yield call
+        except (asyncio.CancelledError, grpc.aio.BaseError) as error:
+            remaining = context.time_remaining()
+            code = "DEADLINE_EXCEEDED" if remaining is not None and remaining < 0.01 else "CANCELLED"
+            raise asyncio.CancelledError from error
+        except Exception as error:
+            status = error_to_status(_for_the_caller(error, method))
+            code = status.code.name
+            await context.abort_with_status(status)
+        finally:
+            self._metrics.count_call(method, code, time.perf_counter() - began)
+            if code != "OK" and len(call.data) > _LARGE_BYTES:
+                # The error's traceback holds the request in a cycle, and the collector counts objects, not bytes.
+                asyncio.get_running_loop().call_later(0.01, gc.collect)
+
+
+async def _parse(method: str, data: bytes) -> Any:
+    kind = getattr(service_pb2, f"{method}Request")
+    return parse_request(kind, data) if len(data) <= SMALL_BYTES else await asyncio.to_thread(parse_request, kind, data)
+
+
+def _for_the_caller(error: Exception, method: str) -> InputError | ServiceError:
+    if isinstance(error, InputError | ServiceError):
+        return error
+    log.exception("a call failed", extra={"method": method})
+    if isinstance(error, MemoryError):
+        return ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "BUSY", "the server has no memory for this request")
+    return ServiceError(grpc.StatusCode.INTERNAL, "INTERNAL", "a fault in Infield; the server's log has the details")

@@ -1,0 +1,114 @@
+"""One run of a job on a worker, from its best layout and bound and with the time that it has left."""
+
+import dataclasses
+import math
+import time
+
+from infield.server.jobs import record
+from infield.server.jobs.queue import Jobs, LiveJob
+from infield.server.jobs.store import StoreError
+from infield.server.logs import log
+from infield.server.metrics import Metrics
+from infield.server.workers.tasks import Failed, Finished, Improved, Lost, Outcome, Started, Task, Worker
+from infield.v1 import job_pb2
+from infield.v1.job_pb2 import Job
+from infield.wire.enums import STOP_REASON
+from infield.wire.results import options_from_message
+
+_POLL_S = 0.05
+# How often the time spent is stored, and how soon a store that failed is tried again.
+_CHECKPOINT_S = 1.0
+# A solver gets this long to answer a stop or its time limit, and is then killed. Both must take under 2 s.
+_GRACE_S = 1.3
+_LEAST_RUN_S = 0.01
+
+
+class Attempt:
+    """`job` is the job as it stands, which may be ahead of what is stored."""
+
+    def __init__(self, live: LiveJob, jobs: Jobs, worker: Worker, metrics: Metrics, slot: str) -> None:
+        self.job = live.job
+        self._live = live
+        self._jobs = jobs
+        self._worker = worker
+        self._metrics = metrics
+        self._slot = slot
+        self._spent = live.job.progress.seconds
+        self._left = max(live.job.options.time_limit - self._spent, _LEAST_RUN_S)
+        self._began: float | None = None
+        self._kill_at = math.inf
+        self._stored_at = self._refused_at = -math.inf
+
+    def run(self) -> Job | Lost:
+        """The job as it ended, or as it is to be queued again because the server drains."""
+        options = dataclasses.replace(options_from_message(self.job.options), time_limit=self._left)
+        self._worker.start(Task(self._jobs.store.farm(self.job.id), options, self.job.result))
+        try:
+            outcome = self._follow()
+        finally:
+            self._metrics.gap.remove(self._slot)
+        if isinstance(outcome, Failed):
+            if outcome.details:
+                log.error("the solver failed", extra={"job_id": self.job.id, "details": outcome.details})
+            return record.failed(self.job, outcome.failure, outcome.error)
+        if isinstance(outcome, Finished):
+            reason = STOP_REASON.word(outcome.result.stop_reason)
+            if reason != "cancelled" or self._live.cancelled.is_set():
+                return record.ended(self.job, reason, outcome.result)
+            self.job = record.improved(self.job, found=outcome.result)
+        if self._live.cancelled.is_set():
+            return record.ended(self.job, "cancelled")
+        if self.job.progress.seconds >= self.job.options.time_limit:
+            return record.ended(self.job, "time_limit")
+        if isinstance(outcome, Lost) and not self._jobs.draining.is_set():
+            return outcome
+        return record.changed(self.job, state=job_pb2.JOB_STATE_QUEUED)
+
+    def _follow(self) -> Outcome | None:
+        """None if the worker had to be killed."""
+        stopping = False
+        while True:
+            events = self._worker.receive(_POLL_S)
+            now = time.monotonic()
+            if self._began is not None and (events or now > min(self._stored_at + _CHECKPOINT_S, self._kill_at)):
+                self.job = record.changed(self.job, seconds=self._spent + now - self._began)
+            for event in events:
+                if isinstance(event, Started):
+                    self._begin(now, event.pid)
+                elif isinstance(event, Improved):
+                    self.job = record.improved(self.job, event.phase, event.lower_bound, event.result)
+                elif isinstance(event, Outcome):
+                    return event
+            if not stopping and (self._live.cancelled.is_set() or self._jobs.draining.is_set()):
+                stopping = True
+                self._worker.stop()
+                self._kill_at = min(self._kill_at, now + _GRACE_S) if self._began is not None else -math.inf
+            if now > self._kill_at:
+                self._kill()
+                return None
+            self._store(now)
+
+    def _begin(self, now: float, pid: int) -> None:
+        self._began = now
+        self._kill_at = now + self._left + _GRACE_S
+        self.job = record.changed(self.job, state=job_pb2.JOB_STATE_RUNNING)
+        self._metrics.queue_wait.observe(now - self._live.queued_at)
+        facts = {"job_id": self.job.id, "worker": self._slot, "pid": pid, "seconds_left": self._left}
+        log.info("job started", extra=facts)
+
+    def _kill(self) -> None:
+        self._worker.kill()
+        if self._began is not None:
+            self._metrics.worker_restarts.labels("killed").inc()
+            log.warning("the worker did not stop in time, and was killed", extra={"job_id": self.job.id})
+
+    def _store(self, now: float) -> None:
+        """While the disk is full the search goes on, and what it finds is announced once it can be stored."""
+        if self.job is self._live.job or now < self._refused_at + _CHECKPOINT_S:
+            return
+        self._metrics.gap.labels(self._slot).set(self.job.progress.gap if self.job.progress.HasField("gap") else 1)
+        try:
+            self._jobs.publish(self._live, self.job)
+            self._stored_at = now
+        except StoreError:
+            self._refused_at = now

@@ -1,0 +1,184 @@
+"""The queue of jobs. Every change is stored first and announced second."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import grpc
+
+from infield.server.jobs import record
+from infield.server.jobs.store import Store, StoreError
+from infield.server.logs import log
+from infield.server.metrics import Metrics
+from infield.v1 import farm_pb2, job_pb2
+from infield.v1.job_pb2 import Job
+from infield.wire.enums import JOB_STATE, STOP_REASON
+from infield.wire.errors import ServiceError
+from infield.wire.results import optional
+
+# A slot kills a solver well before this, so only a store that fails can make a cancel wait so long.
+_CANCEL_PATIENCE_S = 5.0
+
+
+def draining_error() -> ServiceError:
+    return ServiceError(
+        grpc.StatusCode.UNAVAILABLE, "DRAINING", "the server is stopping; its jobs go on when it is back"
+    )
+
+
+class LiveJob:
+    """A job that has not ended. `job` is its last stored message, which is replaced and never changed."""
+
+    def __init__(self, owner: str, job: Job) -> None:
+        self.owner = owner
+        self.job = job
+        self.queued_at = time.monotonic()
+        self.cancelled = threading.Event()
+        self.ended = threading.Event()
+        self._listeners: set[Callable[[], object]] = set()
+
+    @contextmanager
+    def listening(self, listener: Callable[[], object]) -> Iterator[None]:
+        self._listeners.add(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
+
+    def announce(self, job: Job) -> None:
+        self.job = job
+        for listener in self._listeners.copy():
+            listener()
+
+
+class Jobs:
+    """Safe to share between threads. Only `live` is quick enough for the event loop."""
+
+    def __init__(self, store: Store, most_queued: int, metrics: Metrics) -> None:
+        self.store = store
+        self.draining = threading.Event()
+        self._most_queued = most_queued
+        self._metrics = metrics
+        self._changed = threading.Condition()
+        self._live: dict[str, LiveJob] = {}
+        self._queue: deque[LiveJob] = deque()
+        for owner, job in store.requeue_unfinished():
+            self._enqueue(owner, job)
+            log.info("job resumed", extra={"job_id": job.id, "seconds": job.progress.seconds})
+        for state in JOB_STATE.all():
+            metrics.jobs.labels(state).set_function(partial(store.count, JOB_STATE.number(state)))
+        metrics.queue_depth.set_function(lambda: len(self._queue))
+        metrics.oldest_wait.set_function(self._oldest_wait)
+
+    def earlier_or_room(self, owner: str, request_id: str) -> Job | None:
+        """The job that this request has already made; otherwise None, if the queue has room for it."""
+        if request_id and (job := self.store.job_of_request(owner, request_id)):
+            return job
+        if len(self._queue) >= self._most_queued:
+            message = f"the queue holds {self._most_queued:,} jobs, which is its limit; try again later"
+            raise ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "QUEUE_FULL", message)
+        return None
+
+    def submit(self, owner: str, request_id: str, job: Job, farm: farm_pb2.Farm) -> Job:
+        with self._changed:
+            if earlier := self.earlier_or_room(owner, request_id):
+                return earlier
+            with self._counting_failures(job):
+                self.store.add(owner, request_id, job, farm.SerializeToString())
+            log.info("job accepted", extra={"job_id": job.id, "turbines": len(farm.turbines)})
+            if record.has_ended(job):
+                self._count_end(job)
+            else:
+                self._enqueue(owner, job)
+        return job
+
+    def live(self, owner: str, job_id: str) -> LiveJob | None:
+        live = self._live.get(job_id)
+        return live if live and live.owner == owner else None
+
+    def take(self, timeout: float) -> LiveJob | None:
+        """The job that has waited longest. From now on only the caller may publish it."""
+        with self._changed:
+            if self._changed.wait_for(lambda: self._queue, timeout) and not self.draining.is_set():
+                return self._queue.popleft()
+        return None
+
+    def put_back(self, live: LiveJob) -> None:
+        """For a job that must run again: it goes first, and to whichever worker is ready."""
+        with self._changed:
+            live.queued_at = time.monotonic()
+            self._queue.appendleft(live)
+            self._changed.notify()
+        if live.cancelled.is_set():
+            self._cancel_if_queued(live)
+
+    def publish(self, live: LiveJob, job: Job) -> None:
+        with self._counting_failures(job):
+            self.store.update(job, with_result=job.result != live.job.result)
+        live.announce(job)
+        if record.has_ended(job):
+            del self._live[job.id]
+            self._count_end(job)
+            live.ended.set()
+
+    def cancel(self, owner: str, job_id: str) -> Job:
+        with self._changed:
+            live = self.live(owner, job_id)
+        if live is None:
+            return self.store.job(owner, job_id)
+        live.cancelled.set()
+        self._cancel_if_queued(live)
+        if not live.ended.wait(_CANCEL_PATIENCE_S):
+            message = "the job is stopping, but the server cannot store that yet: its disk is full or failing"
+            raise StoreError(grpc.StatusCode.RESOURCE_EXHAUSTED, "DISK_FULL", message)
+        return live.job
+
+    def delete(self, owner: str, job_id: str) -> None:
+        self.cancel(owner, job_id)
+        self.store.delete(job_id)
+        log.info("job deleted", extra={"job_id": job_id})
+
+    def _cancel_if_queued(self, live: LiveJob) -> None:
+        with self._changed:
+            if live in self._queue:
+                self.publish(live, record.ended(live.job, "cancelled"))
+                self._queue.remove(live)
+
+    def _enqueue(self, owner: str, job: Job) -> None:
+        with self._changed:
+            live = self._live[job.id] = LiveJob(owner, job)
+            self._queue.append(live)
+            self._changed.notify()
+
+    def _oldest_wait(self) -> float:
+        now = time.monotonic()
+        waiting = (live for live in self._live.copy().values() if live.job.state == job_pb2.JOB_STATE_QUEUED)
+        return max((now - live.queued_at for live in waiting), default=0.0)
+
+    def _count_end(self, job: Job) -> None:
+        state = JOB_STATE.word(job.state)
+        self._metrics.jobs_ended.labels(state).inc()
+        if job.options.solver == job_pb2.SOLVER_AUTO and "ortools" in job.result.solver:
+            self._metrics.fallbacks.inc()
+        facts = {
+            "job_id": job.id,
+            "state": state,
+            "stop_reason": STOP_REASON.word(job.result.stop_reason),
+            "solver": job.result.solver,
+            "seconds": job.progress.seconds,
+            "gap": optional(job.progress, "gap"),
+            "error": job.error,
+        }
+        (log.error if job.error else log.info)("job ended", extra=facts)
+
+    @contextmanager
+    def _counting_failures(self, job: Job) -> Iterator[None]:
+        try:
+            yield
+        except StoreError as error:
+            self._metrics.store_errors.inc()
+            log.error(str(error), extra={"job_id": job.id})
+            raise

@@ -1,0 +1,155 @@
+"""The threads that hand jobs to workers, one for each job that may run at once."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from infield.model import InputError
+from infield.server.jobs import record
+from infield.server.jobs.attempt import Attempt
+from infield.server.jobs.queue import Jobs, LiveJob
+from infield.server.jobs.store import Store, StoreError
+from infield.server.logs import log
+from infield.server.metrics import Metrics
+from infield.server.settings import Settings
+from infield.server.workers.local import LocalWorker
+from infield.server.workers.tasks import Compiling, Lost, Worker
+from infield.v1 import job_pb2
+from infield.v1.job_pb2 import Job
+from infield.wire.compiling import FIRST_RUN
+
+_IDLE_POLL_S = 0.1
+_PAUSE_S = 1.0
+# A worker that dies this often before it is ready is given jobs anyway, so that they fail and do not wait for ever.
+_FALSE_STARTS = 3
+_SWEEP_S = 60.0
+
+
+class Slot(threading.Thread):
+    def __init__(self, earlier: Sequence["Slot"], jobs: Jobs, worker: Worker, retries: int, metrics: Metrics) -> None:
+        super().__init__(name=str(len(earlier)), daemon=True)
+        self.warmed = threading.Event()
+        self._first = earlier[0] if earlier else self
+        self._jobs = jobs
+        self._worker = worker
+        self._retries = retries
+        self._metrics = metrics
+        self._false_starts = 0
+
+    def run(self) -> None:
+        while not self._jobs.draining.is_set():
+            try:
+                if self._tend_worker():
+                    self.warmed.set()
+                    if live := self._jobs.take(_IDLE_POLL_S):
+                        self._run_job(live)
+            except Exception:
+                log.exception("cannot run jobs", extra={"worker": self.name})
+                self._jobs.draining.wait(_PAUSE_S)
+        self._worker.kill()
+        self.warmed.set()
+
+    def _tend_worker(self) -> bool:
+        """Keeps a warm worker waiting. Returns whether to give it a job."""
+        self._worker.prepare()
+        for event in self._worker.receive(0 if self._worker.ready else _IDLE_POLL_S):
+            if isinstance(event, Compiling) and self._first is not self and not self._first.warmed.is_set():
+                # One worker compiles for all, and the others then load its kernels.
+                self._worker.kill()
+                self._first.warmed.wait()
+            elif isinstance(event, Compiling):
+                log.info(FIRST_RUN, extra={"event": "compiling", "worker": self.name})
+            elif isinstance(event, Lost):
+                self._count_loss(event)
+                self._false_starts += 1
+                if self._false_starts > 1:
+                    self._jobs.draining.wait(_PAUSE_S)
+        if self._worker.ready:
+            self._false_starts = 0
+        return self._worker.ready or self._false_starts >= _FALSE_STARTS
+
+    def _run_job(self, live: LiveJob) -> None:
+        attempt = Attempt(live, self._jobs, self._worker, self._metrics, self.name)
+        try:
+            job = attempt.run()
+        except Exception as error:
+            log.exception("cannot run the job", extra={"job_id": live.job.id})
+            self._worker.kill()
+            job = record.failed(attempt.job, job_pb2.FAILURE_INTERNAL, f"the server could not run the job: {error}")
+        if isinstance(job, Lost):
+            self._count_loss(job, job_id=live.job.id)
+            job = self._after_loss(attempt.job, job)
+        self._publish_surely(live, job)
+        if not record.has_ended(job):
+            self._jobs.put_back(live)
+
+    def _after_loss(self, job: Job, loss: Lost) -> Job:
+        if job.retries >= self._retries:
+            error = f"its worker died {job.retries + 1} times; the last one {loss.reason}"
+            return record.failed(job, job_pb2.FAILURE_WORKER, error)
+        job = record.changed(job, state=job_pb2.JOB_STATE_QUEUED)
+        job.retries += 1
+        return job
+
+    def _publish_surely(self, live: LiveJob, job: Job) -> None:
+        """Waits for room on the disk. If the server stops first, the job resumes from what was stored."""
+        while True:
+            with contextlib.suppress(StoreError):
+                return self._jobs.publish(live, job)
+            if self._jobs.draining.wait(_PAUSE_S):
+                return
+
+    def _count_loss(self, loss: Lost, **facts: str) -> None:
+        self._metrics.worker_restarts.labels("died").inc()
+        log.warning(f"the worker {loss.reason}", extra={"event": "worker_lost", "worker": self.name, **facts})
+
+
+class Crew:
+    """The store, the queue and the slots of a server. With no workers it has none of them."""
+
+    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+        self.jobs: Jobs | None = None
+        self._slots: list[Slot] = []
+        self._retention_s = settings.retention_days * 86_400
+        if settings.workers:
+            jobs = self.jobs = Jobs(Store(settings.state), settings.max_queued_jobs, metrics)
+            make_worker = _worker_maker(settings)
+            for _ in range(settings.workers):
+                self._slots.append(Slot(self._slots, jobs, make_worker(), settings.retries, metrics))
+
+    def start(self) -> None:
+        for slot in self._slots:
+            slot.start()
+        if self.jobs and self._retention_s:
+            threading.Thread(target=self._sweep, args=(self.jobs,), daemon=True).start()
+
+    def wait_until_ready(self) -> None:
+        for slot in self._slots:
+            slot.warmed.wait()
+
+    def drain(self) -> None:
+        """Stops the running jobs and stores them as queued, with their best layout and the time they have left."""
+        if self.jobs:
+            self.jobs.draining.set()
+        for slot in self._slots:
+            slot.join()
+
+    def _sweep(self, jobs: Jobs) -> None:
+        while True:
+            with contextlib.suppress(StoreError):
+                if count := jobs.store.delete_ended_before(time.time() - self._retention_s):
+                    log.info("old jobs deleted", extra={"count": count})
+            if jobs.draining.wait(min(_SWEEP_S, max(self._retention_s, _PAUSE_S))):
+                return
+
+
+def _worker_maker(settings: Settings) -> Callable[[], Worker]:
+    if not settings.dask:
+        return partial(LocalWorker, settings.job_memory_mb, settings.job_nice)
+    try:
+        from infield.server.workers.cluster import Cluster, ClusterWorker
+    except ImportError:
+        raise InputError("--dask", "needs Dask: install Infield with the extra `dask`") from None
+    return partial(ClusterWorker, Cluster(settings.dask), settings.job_memory_mb, settings.job_nice)

@@ -1,0 +1,173 @@
+"""Jobs on disk, in SQLite. When a method returns, its change survives a kill or a power cut."""
+
+import contextlib
+import fcntl
+import sqlite3
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+import grpc
+
+from infield.model import InputError
+from infield.server.jobs import record
+from infield.v1.job_pb2 import JOB_STATE_QUEUED, Job
+from infield.wire.errors import ServiceError
+
+# Entry i takes a store from version i to i + 1. Never change one that was released: add another.
+# The blobs are messages of infield.v1. Farms and results stand apart, so that a heartbeat rewrites neither.
+_MIGRATIONS = (
+    """
+    CREATE TABLE jobs (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        owner TEXT NOT NULL,
+        request_id TEXT,
+        state INTEGER NOT NULL,
+        ended REAL,
+        job BLOB NOT NULL,
+        UNIQUE (owner, request_id)
+    );
+    CREATE INDEX jobs_by_owner ON jobs (owner, number);
+    CREATE INDEX jobs_by_state ON jobs (state);
+    CREATE TABLE farms (id TEXT PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE, farm BLOB NOT NULL);
+    CREATE TABLE results (id TEXT PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE, result BLOB NOT NULL);
+    """,
+)
+_PRAGMAS = """
+    PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 8388608;
+    PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;
+"""
+_WHOLE_JOBS = "SELECT owner, job, result FROM jobs JOIN results USING (id)"
+
+
+class StoreError(ServiceError):
+    """The disk is full or broken."""
+
+
+class Store:
+    """Safe to share between threads."""
+
+    def __init__(self, folder: Path) -> None:
+        self._lock = threading.Lock()
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The kernel frees this lock when the process ends, however it ends.
+            self._claim = (folder / "lock").open("a")
+            fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            (folder / "jobs.sqlite").touch(mode=0o600)
+            self._db = sqlite3.connect(folder / "jobs.sqlite", check_same_thread=False)
+            self._migrate()
+        except BlockingIOError:
+            raise InputError("--state", f"another server is already using {folder}") from None
+        except (OSError, sqlite3.Error) as error:
+            raise InputError("--state", f"cannot open the job store in {folder}: {error}") from None
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+        self._claim.close()
+
+    def add(self, owner: str, request_id: str, job: Job, farm: bytes) -> None:
+        with self._transaction() as db:
+            db.execute(
+                "INSERT INTO jobs (owner, request_id, state, ended, job, id) VALUES (?, ?, ?, ?, ?, ?)",
+                (owner, request_id or None, *_columns(job)),
+            )
+            db.execute("INSERT INTO farms VALUES (?, ?)", (job.id, farm))
+            db.execute("INSERT INTO results VALUES (?, ?)", (job.id, job.result.SerializeToString()))
+
+    def update(self, job: Job, *, with_result: bool) -> None:
+        with self._transaction() as db:
+            db.execute("UPDATE jobs SET state = ?, ended = ?, job = ? WHERE id = ?", _columns(job))
+            if with_result:
+                db.execute("UPDATE results SET result = ? WHERE id = ?", (job.result.SerializeToString(), job.id))
+
+    def job(self, owner: str, job_id: str) -> Job:
+        """Another owner's job is as unknown as one that never was."""
+        for _, job in self._whole_jobs("owner = ? AND id = ?", owner, job_id):
+            return job
+        raise _not_found(job_id)
+
+    def job_of_request(self, owner: str, request_id: str) -> Job | None:
+        return next((job for _, job in self._whole_jobs("owner = ? AND request_id = ?", owner, request_id)), None)
+
+    def requeue_unfinished(self) -> list[tuple[str, Job]]:
+        """Owners and their jobs, oldest first. Those that a killed server left running are queued again."""
+        jobs = self._whole_jobs("state IN (?, ?) ORDER BY number", *record.UNFINISHED)
+        for _, job in jobs:
+            if job.state != JOB_STATE_QUEUED:
+                job.state = JOB_STATE_QUEUED
+                with contextlib.suppress(
+                    StoreError
+                ):  # A server on a full disk must start, so that jobs can be deleted.
+                    self.update(job, with_result=False)
+        return jobs
+
+    def farm(self, job_id: str) -> bytes:
+        with self._transaction() as db:
+            for (farm,) in db.execute("SELECT farm FROM farms WHERE id = ?", (job_id,)).fetchall():
+                return farm
+        raise _not_found(job_id)
+
+    def page(self, owner: str, before: int | None, size: int) -> tuple[list[Job], int | None]:
+        """Jobs without their results, newest first, and the `before` of the next page if there is one."""
+        with self._transaction() as db:
+            rows = db.execute(
+                "SELECT number, job FROM jobs WHERE owner = ? AND number < ? ORDER BY number DESC LIMIT ?",
+                (owner, 2**62 if before is None else before, size + 1),
+            ).fetchall()
+        return [Job.FromString(job) for _, job in rows[:size]], rows[size - 1][0] if len(rows) > size else None
+
+    def count(self, state: int) -> int:
+        with self._transaction() as db:
+            return db.execute("SELECT count(*) FROM jobs WHERE state = ?", (state,)).fetchone()[0]
+
+    def delete(self, job_id: str) -> None:
+        with self._transaction() as db:
+            db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+
+    def delete_ended_before(self, timestamp: float) -> int:
+        with self._transaction() as db:
+            return db.execute("DELETE FROM jobs WHERE ended < ?", (timestamp,)).rowcount
+
+    def _whole_jobs(self, condition: str, *values: str | int) -> list[tuple[str, Job]]:
+        with self._transaction() as db:
+            rows = db.execute(f"{_WHOLE_JOBS} WHERE {condition}", values).fetchall()
+        jobs = [(owner, Job.FromString(job)) for owner, job, _ in rows]
+        for (_, job), row in zip(jobs, rows, strict=True):
+            job.result.ParseFromString(row[2])
+        return jobs
+
+    def _migrate(self) -> None:
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        if version > len(_MIGRATIONS):
+            raise InputError(
+                "--state",
+                f"the job store has schema version {version}, from a later release; this one reads {len(_MIGRATIONS)}",
+            )
+        self._db.executescript(_PRAGMAS)
+        for reached, script in enumerate(_MIGRATIONS[version:], version + 1):
+            self._db.executescript(f"BEGIN; {script}; PRAGMA user_version = {reached}; COMMIT;")
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                with self._db:
+                    yield self._db
+            except sqlite3.Error as error:
+                # Emptying the journal may leave room for a smaller change, such as a deletion.
+                with contextlib.suppress(sqlite3.Error):
+                    self._db.execute("PRAGMA wal_checkpoint(RESTART)")
+                message = f"the server cannot use its job store: its disk is full or failing ({error})"
+                raise StoreError(grpc.StatusCode.RESOURCE_EXHAUSTED, "DISK_FULL", message) from None
+
+
+def _columns(job: Job) -> tuple[int, float | None, bytes, str]:
+    ended = job.end_time.ToNanoseconds() / 1e9 if record.has_ended(job) else None
+    return job.state, ended, record.without_result(job).SerializeToString(), job.id
+
+
+def _not_found(job_id: str) -> ServiceError:
+    return ServiceError(grpc.StatusCode.NOT_FOUND, "UNKNOWN_JOB", f"there is no job {job_id[:64]!r}")

@@ -1,0 +1,176 @@
+"""Workers on a Dask cluster.
+
+A Dask task starts an ordinary worker process, and relays between it and the server through two of Dask's queues.
+Dask cannot stop a running task and may run one twice, so the relay needs a ticket to begin and heartbeats to go on.
+"""
+
+import contextlib
+import pickle
+import queue
+import threading
+import time
+import uuid
+from typing import Any
+
+import distributed
+
+from infield.model import InputError
+from infield.server.workers.local import LocalWorker
+from infield.server.workers.tasks import Event, Lost, Outcome, Task
+
+_POLL_S = 0.1
+# Each side gives the other up after this much silence.
+_SILENCE_S = 10.0
+_CONNECT_S = 10.0
+_TICKET, _BEAT, _STOP, _KILL = "ticket", "beat", "stop", "kill"
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._lock = threading.Lock()
+        try:
+            self._client = self._connect()
+        except (OSError, ValueError) as error:
+            raise InputError("--dask", f"cannot reach a scheduler at {address}: {error}") from None
+
+    def client(self) -> Any:
+        """Connects anew if the scheduler was restarted. Raises OSError while it is away."""
+        with self._lock:
+            if self._client.status != "running":
+                with contextlib.suppress(Exception):
+                    self._client.close(timeout=1)
+                self._client = self._connect()
+            return self._client
+
+    def _connect(self) -> Any:
+        return distributed.Client(self._address, timeout=_CONNECT_S, set_as_default=False, name="infield")
+
+
+class ClusterWorker:
+    """See `tasks.Worker`."""
+
+    ready = True
+
+    def __init__(self, cluster: Cluster, memory_mb: int, nice: int) -> None:
+        self._cluster = cluster
+        self._caps = memory_mb, nice
+        self._line: _Line | None = None
+
+    def prepare(self) -> None:
+        pass
+
+    def start(self, task: Task) -> None:
+        self._line = _Line(self._cluster, task, self._caps)
+        self._line.start()
+
+    def receive(self, timeout: float) -> list[Event]:
+        if self._line is None:
+            return []
+        try:
+            events = self._line.events.get(timeout=timeout)
+        except queue.Empty:
+            return []
+        if isinstance(events[-1], Outcome):
+            self._line = None
+        return events
+
+    def stop(self) -> None:
+        if self._line:
+            self._line.command = _STOP
+
+    def kill(self) -> None:
+        if self._line:
+            self._line.command = _KILL
+        self._line = None
+
+
+class _Line(threading.Thread):
+    """The server's end of one task. It has a thread of its own, so that a stalled scheduler cannot delay a cancel."""
+
+    def __init__(self, cluster: Cluster, task: Task, caps: tuple[int, int]) -> None:
+        super().__init__(daemon=True)
+        self.events: queue.SimpleQueue[list[Event]] = queue.SimpleQueue()
+        self.command = _BEAT
+        self._cluster = cluster
+        self._arguments = task, *caps
+
+    def run(self) -> None:
+        try:
+            if client := self._wait_for_scheduler():
+                self._submit(client)
+        except Exception as error:
+            self.events.put([Lost(f"was lost with its cluster: {error!r:.200}")])
+
+    def _wait_for_scheduler(self) -> Any:
+        while self.command != _KILL:
+            with contextlib.suppress(OSError):
+                return self._cluster.client()
+            time.sleep(_POLL_S)
+        return None
+
+    def _submit(self, client: Any) -> None:
+        name = f"infield-{uuid.uuid4().hex}"
+        with contextlib.ExitStack() as stack:
+            commands, reports = _open_queues(stack, name, client)
+            commands.put(_TICKET)
+            future = client.submit(relay, name, *self._arguments, key=name)
+            stack.callback(future.release)
+            self._listen(future, commands, reports)
+
+    def _listen(self, future: Any, commands: Any, reports: Any) -> None:
+        heard_at = None
+        while self.command != _KILL:
+            done = future.done()
+            received = reports.get(batch=True)
+            if events := [event for report in received for event in pickle.loads(report)]:
+                self.events.put(events)
+                if isinstance(events[-1], Outcome):
+                    return
+            heard_at = time.monotonic() if received else heard_at
+            if done or (heard_at and time.monotonic() > heard_at + _SILENCE_S):
+                if future.status == "error":
+                    future.result()
+                self.events.put([Lost("was lost with its Dask worker")])
+                break
+            if heard_at:
+                commands.put(self.command)
+            time.sleep(_POLL_S)
+        commands.put(_KILL)
+
+
+def relay(name: str, task: Task, memory_mb: int, nice: int) -> None:
+    """Runs on a Dask worker."""
+    with contextlib.ExitStack() as stack:
+        commands, reports = _open_queues(stack, name, distributed.get_client())
+        if commands.get(batch=True) != [_TICKET]:
+            return  # Dask runs the task again after a worker's death. The server does that itself, from a later state.
+        worker = LocalWorker(memory_mb, nice)
+        stack.callback(worker.kill)
+        worker.prepare()
+        waiting, heard_at = True, time.monotonic()
+        while time.monotonic() < heard_at + _SILENCE_S and not _released(name):
+            events = worker.receive(_POLL_S)
+            reports.put(pickle.dumps(events))
+            received = commands.get(batch=True)
+            heard_at = time.monotonic() if received else heard_at
+            if _KILL in received or (events and isinstance(events[-1], Outcome)):
+                return
+            if waiting and worker.ready:
+                waiting = False
+                worker.start(task)
+            if _STOP in received:
+                worker.stop()
+
+
+def _released(key: str) -> bool:
+    """Whether the scheduler has dropped the task, as it does at once when the server's connection closes."""
+    state = distributed.get_worker().state.tasks.get(key)
+    return state is None or state.state == "cancelled"
+
+
+def _open_queues(stack: contextlib.ExitStack, name: str, client: Any) -> list[Any]:
+    queues = [distributed.Queue(f"{name}-{role}", client) for role in ("commands", "reports")]
+    for opened in queues:
+        stack.callback(opened.close)
+    return queues

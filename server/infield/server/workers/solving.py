@@ -1,0 +1,75 @@
+"""What a worker process does."""
+
+import os
+import queue
+import threading
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+
+from infield import exact
+from infield.model import InputError, Progress, SolverError
+from infield.server.startup import loading
+from infield.server.workers.tasks import Compiling, Event, Failed, Finished, Improved, Outcome, Ready, Started, Task
+from infield.v1 import farm_pb2, job_pb2
+from infield.wire.compiling import when_compiling
+from infield.wire.farms import farm_from_message
+from infield.wire.results import result_from_message, result_to_message
+
+
+def serve_tasks(connection: Connection) -> None:
+    tasks: queue.SimpleQueue[tuple[Task, threading.Event]] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(connection, tasks), daemon=True).start()
+    sending = threading.Lock()
+
+    def send(event: Event) -> None:
+        with sending:
+            connection.send(event)
+
+    when_compiling(lambda: send(Compiling()))
+    with loading():
+        exact.warm_up()
+    send(Ready())
+    while True:
+        send(_solve(*tasks.get(), send))
+
+
+def _listen(connection: Connection, tasks: queue.SimpleQueue[tuple[Task, threading.Event]]) -> None:
+    """Anything but a task asks the last task to stop."""
+    stop = threading.Event()
+    try:
+        while True:
+            if isinstance(message := connection.recv(), Task):
+                stop = threading.Event()
+                tasks.put((message, stop))
+            else:
+                stop.set()
+    finally:
+        os._exit(0)
+
+
+def _solve(task: Task, stop: threading.Event, send: Callable[[Event], None]) -> Outcome:
+    over = threading.Event()
+
+    def on_progress(progress: Progress) -> None:
+        # A solver's thread that outlasts its task must not be taken for the next one.
+        if not over.is_set():
+            result = result_to_message(progress.result) if progress.result else None
+            send(Improved(progress.phase, progress.lower_bound, result))
+
+    try:
+        farm = farm_from_message(farm_pb2.Farm.FromString(task.farm))
+        best = result_from_message(task.best)
+        send(Started(os.getpid()))
+        result = exact.optimise(
+            farm, task.options, start=best.links, lower_bound=best.lower_bound, on_progress=on_progress, stop=stop
+        )
+        return Finished(result_to_message(result))
+    except (SolverError, InputError) as error:
+        return Failed(job_pb2.FAILURE_SOLVER, str(error))
+    except MemoryError:
+        return Failed(job_pb2.FAILURE_MEMORY, "the worker ran out of memory")
+    except Exception as error:
+        return Failed(job_pb2.FAILURE_INTERNAL, f"a fault in Infield: {error!r:.300}", traceback.format_exc())
+    finally:
+        over.set()
