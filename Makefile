@@ -1,21 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTRAS := dask,gurobi,openmdao,seabed
+EXTRAS := dask,gis,gurobi,openmdao,seabed
 # Writes the stubs under the folder $(1).
 PROTOC = $(BIN)/python -m grpc_tools.protoc -Iproto --python_out=$(1) --plugin=$(BIN)/protoc-gen-mypy --mypy_out=quiet:$(1)
 GENERATE = $(PROTOC) proto/infield/v1/*.proto && $(PROTOC) --grpc_python_out=$(1) \
 	--plugin=$(BIN)/protoc-gen-mypy_grpc --mypy_grpc_out=quiet,only_sync:$(1) proto/infield/v1/service.proto
 
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
 .PHONY: install kernels test lint stubs demo
 
-install: $(VENV)/installed
+install: $(VENV)/with-tools
 
-$(VENV)/installed: pyproject.toml constraints.txt
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet "pip>=25.1"
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --group dev --editable ".[$(EXTRAS)]"
+
+$(VENV)/with-infield: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
 	touch $@
+
+$(VENV)/with-tools: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) "pip>=25.1"
+	$(INSTALL) --group dev --editable ".[$(EXTRAS)]"
+	touch $@ $(VENV)/with-infield
 
 lint: install
 	$(BIN)/ruff check .
@@ -23,6 +31,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
+	$(BIN)/buf breaking --against tests/released/proto.json
 	$(BIN)/buf format --diff --exit-code
 	@rm -rf $(VENV)/stubs && mkdir $(VENV)/stubs && $(call GENERATE,$(VENV)/stubs)
 	@diff -r -x '*.proto' -x '__*' -x py.typed $(VENV)/stubs/infield/v1 proto/infield/v1 || (echo 'Run make stubs.'; false)
@@ -35,12 +44,11 @@ examples/node/node_modules: examples/node/package.json
 	! command -v npm >/dev/null || (cd $(@D) && npm install --silent --no-package-lock --no-audit --ignore-scripts && touch $(@F))
 
 kernels: install
-	$(BIN)/python -c "from infield.exact import warm_up; warm_up()"
+	$(BIN)/infield compile
 
-# Compiling takes one core for minutes, so the linters use the other.
 test: install
 	$(MAKE) --no-print-directory -j2 kernels lint examples/node/node_modules
 	$(BIN)/pytest
 
-demo: install
+demo: $(VENV)/with-infield
 	$(BIN)/infield optimise examples/sandbank.yaml --out sandbank.png

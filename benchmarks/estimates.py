@@ -118,16 +118,13 @@ def growth():
             print_row(turbines, len(farm.substations), f"{1e3 * took:.2f}", f"{took / times[0]:.1f}", valid)
 
 
-def whole_processes():
+def peak_memory():
     program = (
         "import resource; from benchmarks.estimates import *; Estimator(grid_farm(5000, 5000), effort='instant')();"
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)"
     )
     megabytes = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout
     print(f"\nA process that estimates 5,000 turbines peaks at {megabytes.strip()} MB.")
-    command = [sys.executable, "-m", "infield.cli", "estimate", "examples/sandbank.yaml"]
-    took = median(seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(5))
-    print(f"`infield estimate examples/sandbank.yaml` takes {took:.2f} s as a whole process.")
 
 
 def main():
@@ -136,7 +133,7 @@ def main():
     parser.add_argument("--farms", nargs="+", default=["*"], help="patterns of file names")
     parser.add_argument("--calls", type=int, default=7, help="timed calls of the peer on each farm, up to 10")
     parser.add_argument("--borders", action="store_true", help="keep polygons, and add a clearance of 50 m")
-    parser.add_argument("--no-growth", action="store_true", help="leave out large farms and whole processes")
+    parser.add_argument("--no-growth", action="store_true", help="leave out large farms")
     arguments = parser.parse_args()
     farms = {}
     for name, farm in read_folder(arguments.folder, arguments.farms).items():
@@ -147,7 +144,7 @@ def main():
         side_by_side(farms, best_known(arguments.folder), arguments.calls)
     if not arguments.no_growth:
         growth()
-        whole_processes()
+        peak_memory()
 
 
 if __name__ == "__main__":

@@ -2,17 +2,15 @@
 
 import argparse
 import multiprocessing
-import subprocess
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from benchmarks.servers import INFIELD, Server, clean_environment, lattice_farm
+from benchmarks.servers import Server, lattice_farm
 from infield.client import Client, ServiceError
 from infield.formats import read_farm
 
@@ -98,7 +96,7 @@ def memory(server, _):
 
 
 def promptness(server, _):
-    """What the wire adds to an estimate, and how soon commands start and jobs stop."""
+    """What the wire adds to an estimate, and how soon jobs stop."""
     from infield.heuristics import Estimator
 
     farm = read_farm(FARM)
@@ -118,10 +116,6 @@ def promptness(server, _):
             cancels.append(timed(job.cancel))
             overruns.append(timed(running_job(client, seconds).wait) - seconds)
         print(f"cancel: at most {max(cancels):.2f} s; past the time limit: at most {max(overruns):.2f} s")
-    run = partial(subprocess.run, check=True, capture_output=True, env=clean_environment())
-    for command in (["estimate"], ["optimise", "--time-limit", "0.01"]):
-        times = [timed(run, [*INFIELD, *command, FARM]) for _ in range(5)]
-        print(f"infield {' '.join(command)}: median {np.median(times):.2f} s as a whole process")
 
 
 def main():

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import Any
 
+import numba
 import numpy as np
 
-from infield.kernels import Floats, Ints, kernel
+from infield.kernels import Floats, Ints
 from infield.model import Farm
 from infield.routing.router import MOST_POINTS, find_route
 from infield.routing.site import Site, build_site
@@ -16,7 +17,7 @@ SIDE_M = 10_000
 BEARINGS = np.radians(np.arange(360))
 
 
-@kernel
+@numba.njit
 def lengths(site: Site, xy: Floats, pairs: Ints) -> Floats:
     """The length of each link, or NaN where it has no legal route."""
     points, anchors, found = np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32), np.empty(len(pairs))

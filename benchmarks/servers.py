@@ -23,7 +23,8 @@ START_S = 600
 
 def clean_environment(**variables):
     """Without the settings of whoever runs this."""
-    return {key: value for key, value in os.environ.items() if not key.startswith("INFIELD_")} | variables
+    kept = (key for key in os.environ if key == "INFIELD_CACHE_DIR" or not key.startswith("INFIELD_"))
+    return {key: os.environ[key] for key in kept} | variables
 
 
 def wait_for(condition, seconds=60):

@@ -12,13 +12,13 @@ RUN useradd --uid 10001 --user-group --no-create-home infield \
     && install -d -o infield -g infield /var/lib/infield /var/cache/infield
 USER 10001:10001
 ENV PATH=/opt/infield/bin:$PATH \
-    NUMBA_CACHE_DIR=/var/cache/infield \
+    INFIELD_CACHE_DIR=/var/cache/infield \
     INFIELD_STATE=/var/lib/infield \
     INFIELD_LISTEN=0.0.0.0:50051 \
     INFIELD_METRICS=0.0.0.0:9464 \
     INFIELD_PUBLIC_METRICS=true
 # These kernels suit the builder's processor. On another kind the server compiles its own before it is ready.
-RUN python -c "from infield import exact, heuristics; heuristics.warm_up(); exact.warm_up()"
+RUN infield compile
 VOLUME /var/lib/infield
 EXPOSE 50051 9464
 HEALTHCHECK --start-period=5m \

@@ -156,7 +156,7 @@ def optimising():
     ours, theirs = pty.openpty()
     with tempfile.TemporaryDirectory() as scratch:
         # The settings of `infield serve` must not reach a private server.
-        variables = clean_environment(TMPDIR=scratch, INFIELD_WORKERS="0", COLUMNS="120")
+        variables = clean_environment(TMPDIR=scratch, INFIELD_WORKERS="0", COLUMNS="120", TERM="xterm")
         command = [*INFIELD, "optimise", "hard.json", *ENDLESS, "--json"]
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=theirs, env=variables, process_group=0
@@ -166,7 +166,7 @@ def optimising():
                 shown = b""
                 while b"%" not in shown:
                     shown += os.read(ours, 1000)
-                assert b"\r\x1b[K" in shown
+                assert b"\r\x1b[2K" in shown
                 yield process, psutil.Process(process.pid).children(recursive=True), Path(scratch)
             finally:
                 process.kill()

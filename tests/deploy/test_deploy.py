@@ -41,7 +41,7 @@ def test_the_manifests_fit_the_schemas_of_kubernetes():
 def test_deployments_set_only_variables_that_the_server_reads():
     files = [DEPLOY / "Dockerfile", *DEPLOY.glob("**/*.yaml")]
     used = {name.lower() for path in files for name in re.findall(r"INFIELD_(\w+)", path.read_text())}
-    assert {"tokens", "workers"} <= used <= set(Settings.__dataclass_fields__)
+    assert {"tokens", "workers"} <= used <= {*Settings.__dataclass_fields__, "cache_dir"}
 
 
 @needs_prometheus

@@ -2,7 +2,6 @@ import json
 import math
 import pickle
 
-import numba
 import numpy as np
 import pytest
 import shapely
@@ -42,7 +41,6 @@ def test_more_effort_never_costs_more_and_a_seed_repeats(sandbank):
 def test_an_estimator_travels_to_another_process_as_its_farm():
     estimator = Estimator(read_farm(EXAMPLES / "made-up-shoals.yaml"), effort="instant", seed=5)
     cost, copy = estimator().cost, pickle.loads(pickle.dumps(estimator))
-    assert numba.typeof(copy._prepared.site) == numba.typeof(estimator._prepared.site), "it would compile again"
     assert (copy().cost, copy.seed) == (cost, 5)
     assert len(pickle.dumps(estimator)) < len(pickle.dumps(estimator.farm)) + 1000
 

@@ -28,7 +28,7 @@ def test_a_warm_server_is_healthy_and_describes_itself(server, channel):
 
 
 def test_a_server_that_still_compiles_says_so_is_not_healthy_and_can_be_stopped(tmp_path):
-    server = Server(tmp_path, "--workers", 0, NUMBA_CACHE_DIR=str(tmp_path / "empty"))
+    server = Server(tmp_path, "--workers", 0, INFIELD_CACHE_DIR=str(tmp_path / "empty"))
     try:
         with plain_channel(server.start(until="compiling")) as channel:
             assert health(channel) == Health.NOT_SERVING

@@ -9,7 +9,7 @@ __all__ = ["main"]
 
 
 def main() -> None:
-    # Loading numba makes many objects and no garbage. Searching them for it, on the way and at exit, is slow.
+    # Loading libraries makes many objects and no garbage. Searching them for it, on the way and at exit, is slow.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     infield(prog_name="infield")

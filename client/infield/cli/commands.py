@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from infield.cli.compiling import showing_compilation
+from infield.cli.compiling import compile_kernels
 from infield.cli.console import BAD_INPUT, NO_VALID_LAYOUT, Failure, reporting, say
 from infield.cli.jobs import jobs
 from infield.cli.options import FILE, FarmFiles, Output, Server, farm_flags, output_flags, server_flags
@@ -31,7 +31,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[jobs],
+    commands=[compile_kernels, jobs],
     context_settings={"help_option_names": ["-h", "--help"], "auto_envvar_prefix": "INFIELD", "max_content_width": 110},
     epilog="Exit status: 0 a valid layout; 2 bad input; 3 no valid layout; 4 the server cannot be reached or refuses.",
 )
@@ -67,8 +67,7 @@ def estimate(farm_files: FarmFiles, effort: "Effort", seed: int, output: Output,
     else:
         from infield.heuristics import Estimator
 
-        with showing_compilation():
-            result = Estimator(farm, effort=effort, seed=seed).layout()
+        result = Estimator(farm, effort=effort, seed=seed).layout()
     _finish(output, farm, result)
 
 
@@ -96,8 +95,7 @@ def evaluate(farm_files: FarmFiles, result: Path | None, output: Output, server:
     else:
         from infield.costing import evaluation
 
-        with showing_compilation():
-            priced = evaluation.evaluate(farm, links)
+        priced = evaluation.evaluate(farm, links)
     _finish(output, farm, priced)
 
 

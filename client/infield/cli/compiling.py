@@ -1,19 +1,22 @@
-"""What the command shows while kernels compile."""
+"""`infield compile`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import click
 
-from infield.cli.console import say
+from infield.cli.console import BAD_INPUT, Failure, say
 
 
-@contextmanager
-def showing_compilation() -> Iterator[None]:
-    """A run that has to compile says so, and compiles what other farms need too, so that no later run must."""
-    from infield.wire.compiling import FIRST_RUN, when_compiling
+@click.command("compile")
+def compile_kernels() -> None:
+    """Compile every kernel now, so that no later run must.
 
-    compiled = when_compiling(lambda: say(FIRST_RUN))
-    yield
-    if compiled.is_set():
-        from infield.heuristics import warm_up
+    For images and clusters. INFIELD_CACHE_DIR names the folder that keeps them, and NUMBA_CPU_NAME a family of
+    processors to compile for, such as x86-64-v3.
+    """
+    import infield.exact  # noqa: F401  Declares its own unit and those below it.
+    from infield.kernels import fill_cache
 
-        warm_up()
+    try:
+        say(f"The kernels are in {fill_cache()}")
+    except OSError as error:
+        advice = "INFIELD_CACHE_DIR names another folder"
+        raise Failure(f"cannot fill the cache in {error.filename}: {error.strerror}; {advice}", BAD_INPUT) from None

@@ -1,17 +1,20 @@
 """Standard error, and the exit status."""
 
 import logging
-import shutil
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING, ClassVar
 
 import click
 
-BAD_INPUT, NO_VALID_LAYOUT, SERVER_TROUBLE, INTERRUPTED = 2, 3, 4, 130
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
-_CLEAR_LINE = "\r\x1b[K"
+BAD_INPUT, NO_VALID_LAYOUT, SERVER_TROUBLE, INTERRUPTED = 2, 3, 4, 130
 
 
 class Failure(click.ClickException):
@@ -26,23 +29,72 @@ def plain(text: str) -> str:
 
 
 def say(message: str) -> None:
-    click.echo((_CLEAR_LINE if sys.stderr.isatty() else "") + plain(message), err=True, color=True)
+    if Bar.shown:
+        Bar.shown.console.print(plain(message), markup=False, highlight=False, emoji=False, soft_wrap=True)
+    else:
+        click.echo(plain(message), err=True)
 
 
-def show_live(line: str) -> None:
-    """Replaces the terminal's last line."""
-    click.echo(_CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1], nl=False, err=True, color=True)
+def has_terminal() -> bool:
+    return sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+class Bar:
+    """The terminal's last line, which changes in place and goes when it is closed. There is one at a time."""
+
+    shown: ClassVar["Progress | None"] = None
+    _lock = threading.Lock()
+
+    @classmethod
+    def show(cls, text: str, done: float, total: float | None) -> None:
+        with cls._lock:
+            progress = cls.shown = cls.shown or cls._open()
+            progress.update(progress.task_ids[0], description=text, completed=done, total=total, refresh=True)
+
+    @classmethod
+    def close(cls) -> None:
+        with cls._lock:
+            if cls.shown:
+                cls.shown.stop()
+            cls.shown = None
+
+    @staticmethod
+    def _open() -> "Progress":
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(None)
+        progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        progress.add_task("", total=None)
+        progress.start()
+        progress.console.show_cursor()  # Or a kill or Ctrl-Z would leave the shell without one.
+        return progress
 
 
 class _Sayer(logging.Handler):
+    """Says warnings, and shows how far the kernels are compiled."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        done, total = getattr(record, "done", None) or 0, getattr(record, "total", None)
+        if getattr(record, "event", None) != "compiling":
+            if record.levelno >= logging.WARNING:
+                say(record.getMessage())
+        elif not has_terminal():
+            if total and not done:
+                say(f"{record.getMessage()}.")
+        elif done == total:
+            Bar.close()
+        elif total:
+            Bar.show(f"{record.getMessage()} {done / total:4.0%}", done, total)
+        elif not Bar.shown:
+            Bar.show(record.getMessage(), 0, None)
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Turns warnings into lines and errors into exit statuses, with no traceback."""
-    log, sayer = logging.getLogger("infield.client"), _Sayer(logging.WARNING)
+    log, sayer = logging.getLogger("infield"), _Sayer()
+    log.setLevel(logging.INFO)
     log.addHandler(sayer)
     try:
         with warnings.catch_warnings():
@@ -58,3 +110,4 @@ def reporting() -> Iterator[None]:
         raise
     finally:
         log.removeHandler(sayer)
+        Bar.close()

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from infield.cli.console import BAD_INPUT, SERVER_TROUBLE, Failure, plain, say
+from infield.cli.console import BAD_INPUT, SERVER_TROUBLE, Bar, Failure, plain, say
 
 if TYPE_CHECKING:
     from infield.client import Client
@@ -87,6 +87,7 @@ class Output:
             text = plain(summary(farm, result))
         # Neither a closed pipe nor one file that cannot be written may cost the other outputs.
         errors = []
+        Bar.close()
         try:
             click.echo(text)
         finally:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from infield.cli.console import NO_VALID_LAYOUT, say, show_live
+from infield.cli.console import NO_VALID_LAYOUT, Bar, has_terminal, say
 from infield.cli.options import Output
 
 if TYPE_CHECKING:
@@ -29,8 +29,10 @@ def follow(job: "Job") -> None:
         line = progress_line(job.state, progress)
         stage, figures = (job.state, progress.phase), (progress.cost, progress.lower_bound)
         pause = 0 if stage != said_stage else _LEAST_PAUSE_S if figures != said_figures else _LONGEST_PAUSE_S
-        if sys.stderr.isatty() and not job.ended:
-            show_live(line)
+        if has_terminal() and not job.ended:
+            # A job that is queued may be waiting for the kernels, whose bar says more.
+            if job.state == "running" or not Bar.shown:
+                Bar.show(line, progress.seconds, job.options.time_limit)
         elif time.monotonic() >= said_at + pause:
             say(line)
             said_at, said_stage, said_figures = time.monotonic(), stage, figures

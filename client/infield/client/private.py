@@ -45,7 +45,7 @@ def private_server() -> Iterator[str]:
 
 def _read_log(stream: IO[bytes], started: queue.SimpleQueue[str | ServiceError]) -> None:
     """Passes on what a user should know: that a first run is compiling, and anything that went wrong."""
-    last, compiling = "", False
+    last = ""
     with stream:
         for line in stream:
             try:
@@ -56,12 +56,11 @@ def _read_log(stream: IO[bytes], started: queue.SimpleQueue[str | ServiceError])
             details = entry.get("details") or entry.get("exc_info")
             if entry.get("event") == "listening":
                 started.put(entry["address"])
-            elif entry.get("event") == "compiling" and not compiling:
-                compiling = True
-                log.warning(last)
+            elif entry.get("event") == "compiling":
+                log.info(last, extra={key: entry.get(key) for key in ("event", "done", "total")})
             elif details:
                 log.error("%s\n%s", last, details)
-            elif entry.get("event") == "worker_lost":
+            elif entry.get("level") == "WARNING":
                 log.warning(last)
             else:
                 log.debug(last)

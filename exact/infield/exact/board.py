@@ -6,11 +6,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.typing import NDArray
-
 from infield.costing.evaluation import PreparedFarm
-from infield.costing.layout import Layout
+from infield.costing.layout import LaidLink, Layout
+from infield.kernels import Records
 from infield.model import Milestone, Options, Progress, Result
 from infield.model.result import Phase, StopReason
 
@@ -30,7 +28,7 @@ class Stopped(Exception):
 class Incumbent:
     faults: int
     cost: float
-    links: NDArray[np.void]
+    links: Records[LaidLink]
     result: Result
 
 

@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from infield import heuristics
 from infield.costing.evaluation import PreparedFarm
 from infield.costing.feasibility import refuse_misplaced, why_infeasible
-from infield.exact.backends.solvers import Solvers
+from infield.exact.backends.solvers import Solvers, load_ortools
 from infield.exact.board import Board, Stopped
 from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.improver import Improver
@@ -23,13 +22,17 @@ from infield.exact.proving.guide import Guide
 from infield.exact.proving.proof import Proof, Subproblem
 from infield.exact.proving.prover import Prover
 from infield.exact.proving.relaxation import Snapshot
+from infield.exact.units import PROOF
 from infield.heuristics import efforts
-from infield.heuristics.estimator import sample_farm, usable_cores
 from infield.heuristics.pooling.pool import Feeders
 from infield.heuristics.search.layouts import is_forest
 from infield.heuristics.search.loads import count_loads
+from infield.heuristics.units import SEARCH
 from infield.heuristics.workspace import Workspace
+from infield.kernels import load, usable_cores
 from infield.model import Farm, Link, Options, Progress, Result
+from infield.routing.site import optional_units
+from infield.routing.units import POLYGONS, SEABED
 
 
 def optimise(
@@ -47,6 +50,7 @@ def optimise(
     from any thread, but from one at a time. Raises `SolverError` if Gurobi is asked for by name and cannot run.
     """
     options = options or Options()
+    get_ready(farm)
     prepared = PreparedFarm(farm)
     board = Board(prepared, options, on_progress or (lambda _: None), stop or threading.Event())
     refuse_misplaced(farm)
@@ -64,17 +68,16 @@ def optimise(
     return board.result(solvers.name, solvers.reason)
 
 
+def get_ready(farm: Farm | None = None) -> None:
+    """Loads what every farm needs, and what this one does. That must not count toward a time limit."""
+    load(SEARCH, PROOF, *(optional_units(farm) if farm else ()))
+    load_ortools()
+
+
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    heuristics.warm_up()
-    optimise(sample_farm(), Options(solver="ortools", threads=1, gap=0, time_limit=3600))
-    # A farm this small may be proven before it needs a cut.
-    formulation = Formulation(PreparedFarm(sample_farm()), lambda: None)
-    keys = first_columns(Case.root(formulation))
-    CapacityCuts(formulation).separate(keys, np.ones(len(keys)), 1, np.random.default_rng(0))
-    links = np.unique(formulation.link_names(keys))
-    formulation.links.route(links)
-    formulation.links.crossings(links)
+    load(SEARCH, PROOF, POLYGONS, SEABED)
+    get_ready()
 
 
 class _Optimiser:

@@ -1,6 +1,5 @@
 """Estimates of cable cost for placement optimisers."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,16 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from infield.costing.evaluation import PreparedFarm
-from infield.costing.feasibility import refuse_misplaced, why_infeasible
+from infield.costing.feasibility import why_infeasible
 from infield.costing.violations import violations
 from infield.heuristics import efforts
 from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.search.layouts import is_forest
 from infield.heuristics.search.loads import count_loads
+from infield.heuristics.units import SEARCH
 from infield.heuristics.workspace import Workspace
+from infield.kernels import load, usable_cores
 from infield.model import Effort, Estimate, Farm, InputError, Result
 from infield.model.estimate import checked_batch_substations, checked_positions
 from infield.model.options import check_effort, check_seed
+from infield.routing.site import optional_units
+from infield.routing.units import POLYGONS, SEABED
 
 _EFFORTS = {"instant": efforts.instant, "quick": efforts.quick, "thorough": efforts.thorough}
 
@@ -36,6 +39,7 @@ class Estimator:
         check_effort(effort)
         check_seed(seed)
         self.farm, self.effort, self.seed = farm, effort, seed
+        load(SEARCH, *optional_units(farm))
         self._prepared = PreparedFarm(farm)
         self._loads = count_loads(self._prepared.rulebook)
         self._turbines = len(farm.turbines)
@@ -165,25 +169,6 @@ class Estimator:
         return ends if fits else None
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def sample_farm() -> Farm:
-    return Farm.from_mapping(
-        {
-            "turbines": [{"id": f"T{i}", "x": 700.0 * (i % 3 + 1), "y": 600.0 * (i // 3)} for i in range(6)],
-            "substations": [{"id": "S", "x": 0, "y": 0}],
-            "cables": [{"name": "cable", "price_per_m": 1, "max_turbines": 3}],
-            "boundary": [[-1, -1], [3000, -1], [3000, 3000], [-1, 3000]],
-        }
-    )
-
-
 def warm_up() -> None:
     """Compile every kernel that estimates and evaluations use, or load it from the cache."""
-    estimator = Estimator(sample_farm())
-    prepared = PreparedFarm(estimator.farm)
-    prepared.layout(estimator.layout(start=estimator()).links)
-    why_infeasible(prepared, prepared.xy)
-    refuse_misplaced(estimator.farm)
+    load(SEARCH, POLYGONS, SEABED)

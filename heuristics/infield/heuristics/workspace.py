@@ -1,6 +1,7 @@
 """One thread's search on one farm."""
 
 import numpy as np
+from cachetools import LRUCache
 from numpy.typing import NDArray
 
 from infield.costing.evaluation import PreparedFarm
@@ -12,9 +13,11 @@ from infield.heuristics.improvement.descent import descend
 from infield.heuristics.search.layouts import load_layout, submit
 from infield.heuristics.search.loads import Loads, price_by_load
 from infield.heuristics.search.placement import set_placement
-from infield.heuristics.search.state import new_search
+from infield.heuristics.search.state import Search, new_search
 from infield.heuristics.starts.construction import construct
 from infield.heuristics.starts.sweep import draft_sweep
+
+_KEPT_OFFERS = 16
 
 
 class Workspace:
@@ -23,8 +26,8 @@ class Workspace:
         self.search = new_search(prepared.rulebook, prepared.site, loads)
         self.layout = new_layout(prepared.rulebook, self.search.xy)
         self.turbines = prepared.rulebook.turbines
-        self._best_prices = price_by_load(prepared.rulebook, loads)
-        self._use_prices(self._best_prices)
+        self.search = self._at_best_prices = self._priced(price_by_load(prepared.rulebook, loads))
+        self._by_offer: LRUCache[bytes, Search] = LRUCache(_KEPT_OFFERS)
         self._shown: Candidate | None = None
         self._tally = self.search.tree.tally[0]
         self._tiers = self.layout.purchases["tier"]
@@ -40,8 +43,14 @@ class Workspace:
 
     def offer(self, tiers: NDArray[np.int64] | None) -> None:
         """Search with the prices of one offer, or with every type at its best. Load a layout afterwards."""
-        prices = self._best_prices if tiers is None else price_by_load(self.rulebook, self.loads, tiers)
-        self._use_prices(prices if len(prices) > self.loads.weights.max() else self._best_prices)
+        if tiers is None:
+            self.search = self._at_best_prices
+        elif search := self._by_offer.get(tiers.tobytes()):
+            self.search = search
+        else:
+            prices = price_by_load(self.rulebook, self.loads, tiers)
+            self.search = self._priced(prices) if len(prices) > self.loads.weights.max() else self._at_best_prices
+            self._by_offer[tiers.tobytes()] = self.search
 
     def offer_for(self, candidate: Candidate) -> None:
         if self.rulebook.coupled:
@@ -57,8 +66,9 @@ class Workspace:
             self.load(candidate.ends)
             self.appraise()
 
-    def _use_prices(self, prices: NDArray[np.float64]) -> None:
-        self.search = self.search._replace(tree=self.search.tree._replace(price=prices))
+    def _priced(self, prices: NDArray[np.float64]) -> Search:
+        """The same arrays with other prices."""
+        return self.search._replace(tree=self.search.tree._replace(price=prices))
 
     def load(self, ends: Ends) -> None:
         set_placement(self.search)
@@ -74,13 +84,12 @@ class Workspace:
 
     def sweep(self, extra_feeders: int, thrift: float | None = None) -> None:
         """Load a random sweep. With `thrift`, from 0 to 1, its feeders stay below one of the steps in price."""
-        prices = self.search.tree.price
+        search, prices = self.search, self.search.tree.price
         smallest = max(len(prices) // 2, int(self.loads.weights.max()))
         if thrift is not None and smallest < len(prices) - 1:
             rise = np.cumsum(np.diff(prices[smallest:]) ** 2)
-            self._use_prices(prices[: smallest + 1 + int(np.searchsorted(rise, thrift * rise[-1]))])
-        draft_sweep(self.search, extra_feeders, True)
-        self._use_prices(prices)
+            search = self._priced(prices[: smallest + 1 + int(np.searchsorted(rise, thrift * rise[-1]))])
+        draft_sweep(search, extra_feeders, True)
         self.load(self.search.draft)
 
     def descend(self, *, thorough: bool = True) -> None:

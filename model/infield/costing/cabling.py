@@ -6,9 +6,9 @@ The offer is found by local search, so the choice is good but not proven; the ex
 
 import math
 
-from infield.costing.layout import Layout
+from infield.costing.layout import LaidLink, Layout, Purchase
 from infield.costing.rulebook import TIER_SLACK_M, Rulebook, loss_per_m
-from infield.kernels import Records, inlined, lean_kernel
+from infield.kernels import Records, inlined, kernel
 
 # Makes an overloaded cable lose to any that carries its load.
 _OVERLOAD_FACTOR = 1e3
@@ -23,12 +23,12 @@ def reached_tier(rulebook: Rulebook, cable: int, length_m: float) -> int:
 
 
 @inlined
-def is_kept(rulebook: Rulebook, link: Records, cable: int) -> bool:
+def is_kept(rulebook: Rulebook, link: LaidLink, cable: int) -> bool:
     return link.built >= 0 and rulebook.built[link.built].cable == cable
 
 
 @inlined
-def _link_cost(rulebook: Rulebook, link: Records, cable: int, tier: int) -> float:
+def _link_cost(rulebook: Rulebook, link: LaidLink, cable: int, tier: int) -> float:
     """What the link costs in this cable, less what it would cost to remove the one that lies there."""
     cost = link.length_m * loss_per_m(rulebook.cables[cable], link.mw)
     if is_kept(rulebook, link, cable):
@@ -37,13 +37,13 @@ def _link_cost(rulebook: Rulebook, link: Records, cable: int, tier: int) -> floa
 
 
 @inlined
-def _is_free(rulebook: Rulebook, link: Records) -> bool:
+def _is_free(rulebook: Rulebook, link: LaidLink) -> bool:
     """Whether the link's cable is ours to choose."""
     return link.given_cable < 0 and (link.built < 0 or rulebook.built[link.built].removable)
 
 
-@lean_kernel
-def _take_cheapest(rulebook: Rulebook, links: Records, purchases: Records) -> None:
+@kernel
+def _take_cheapest(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Purchase]) -> None:
     """Give each link the cheapest cable on offer that carries it, or failing that the largest."""
     for cable in range(len(purchases)):
         purchases[cable].length_m = 0.0
@@ -62,8 +62,8 @@ def _take_cheapest(rulebook: Rulebook, links: Records, purchases: Records) -> No
             purchases[link.cable].length_m += link.length_m
 
 
-@lean_kernel
-def _top_up(rulebook: Rulebook, links: Records, purchases: Records, cable: int) -> None:
+@kernel
+def _top_up(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Purchase], cable: int) -> None:
     """Move links to `cable`, the cheapest per useful metre first, until it reaches the tier on offer."""
     tier = purchases[cable].tier
     while reached_tier(rulebook, cable, purchases[cable].length_m) < tier:
@@ -87,8 +87,8 @@ def _top_up(rulebook: Rulebook, links: Records, purchases: Records, cable: int) 
         links[chosen].cable = cable
 
 
-@lean_kernel
-def _apply_offer(rulebook: Rulebook, links: Records, purchases: Records) -> float:
+@kernel
+def _apply_offer(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Purchase]) -> float:
     """Choose cables under the offer in `purchases`, and return their cost at the tiers that they really reach."""
     offered = 0
     for purchase in purchases:
@@ -111,8 +111,8 @@ def _apply_offer(rulebook: Rulebook, links: Records, purchases: Records) -> floa
     return cost + _OVERLOAD_FACTOR * faults * (1 + abs(cost))
 
 
-@lean_kernel
-def _improve_offer(rulebook: Rulebook, links: Records, purchases: Records, best: float) -> float:
+@kernel
+def _improve_offer(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Purchase], best: float) -> float:
     """Make the best change of one type's tier, alone or while another type is withdrawn or loses its discount."""
     change = (0, purchases[0].tier, 0, purchases[0].tier)
     for cable in range(len(purchases)):
@@ -131,7 +131,7 @@ def _improve_offer(rulebook: Rulebook, links: Records, purchases: Records, best:
     return best
 
 
-@lean_kernel
+@kernel
 def choose_cables(rulebook: Rulebook, layout: Layout) -> None:
     links, purchases = layout.links[: layout.summary[0].links], layout.purchases
     limited, largest, free = rulebook.max_cable_types < len(purchases), 0, 0

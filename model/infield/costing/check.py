@@ -4,7 +4,8 @@ from infield.costing.cabling import choose_cables
 from infield.costing.cost import find_gradient, price_layout
 from infield.costing.layout import MOST_FAULTS, Layout, add_flows, route_of
 from infield.costing.rulebook import Rulebook
-from infield.kernels import inlined, lean_kernel
+from infield.costing.units import COSTING
+from infield.kernels import inlined, kernel
 from infield.routing.checks import keeps_clearance, nearest_pass, routes_cross, trespass
 from infield.routing.chords import find_suspects, set_chord
 from infield.routing.site import Site, misplacement
@@ -35,7 +36,7 @@ def _fault(layout: Layout, kind: int, subject: int, detail: int) -> None:
         layout.faults[row, 0], layout.faults[row, 1], layout.faults[row, 2] = kind, subject, detail
 
 
-@lean_kernel
+@kernel
 def _check_stations(rulebook: Rulebook, site: Site, layout: Layout) -> None:
     for station in range(len(rulebook.stations)):
         place = misplacement(site, layout.xy[station, 0], layout.xy[station, 1])
@@ -51,7 +52,7 @@ def _check_stations(rulebook: Rulebook, site: Site, layout: Layout) -> None:
             _fault(layout, SUBSTATION_POWER, station, 0)
 
 
-@lean_kernel
+@kernel
 def _check_links(rulebook: Rulebook, layout: Layout) -> None:
     links = layout.links[: layout.summary[0].links]
     smallest, largest = rulebook.turbines, 0
@@ -74,7 +75,7 @@ def _check_links(rulebook: Rulebook, layout: Layout) -> None:
         _fault(layout, UNBALANCED, smallest, largest)
 
 
-@lean_kernel
+@kernel
 def _check_purchases(rulebook: Rulebook, layout: Layout) -> None:
     links = layout.links[: layout.summary[0].links]
     bought, types = 0, 0
@@ -91,7 +92,7 @@ def _check_purchases(rulebook: Rulebook, layout: Layout) -> None:
             _fault(layout, REMOVED, row, 0)
 
 
-@lean_kernel
+@kernel
 def _check_routes(site: Site, layout: Layout) -> None:
     for i in range(layout.summary[0].links):
         link = layout.links[i]
@@ -109,7 +110,7 @@ def _check_routes(site: Site, layout: Layout) -> None:
                 _fault(layout, CROSSING, j, i)
 
 
-@lean_kernel
+@COSTING.entry
 def appraise(rulebook: Rulebook, site: Site, layout: Layout) -> tuple[float, int]:
     """Choose the cables that are not given, price the layout and check it. Returns its cost and number of faults."""
     summary = layout.summary[0]

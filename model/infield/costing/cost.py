@@ -3,12 +3,13 @@
 from infield.costing.cabling import is_kept, reached_tier
 from infield.costing.layout import Layout, route_of
 from infield.costing.rulebook import Rulebook, loss_per_m
-from infield.kernels import inlined, lean_kernel
+from infield.costing.units import COSTING
+from infield.kernels import kernel
 from infield.routing.router import add_length_gradient
 from infield.routing.site import Site
 
 
-@inlined
+@COSTING.entry
 def connection_cost(rulebook: Rulebook, station: int, cables: int, kept: int) -> float:
     """The cost of a station with `cables` cables, of which `kept` were there before."""
     rules, last = rulebook.stations[station], rulebook.ends_cost.shape[1] - 1
@@ -16,7 +17,7 @@ def connection_cost(rulebook: Rulebook, station: int, cables: int, kept: int) ->
     return cost + rules.end_of_string if cables == 1 and kept == 0 else cost
 
 
-@lean_kernel
+@kernel
 def price_layout(rulebook: Rulebook, layout: Layout) -> None:
     summary, junctions = layout.summary[0], layout.junctions
     summary.cable = summary.losses = summary.connections = 0.0
@@ -43,7 +44,7 @@ def price_layout(rulebook: Rulebook, layout: Layout) -> None:
         summary.connections += connection_cost(rulebook, station, junctions[station].cables, junctions[station].kept)
 
 
-@lean_kernel
+@kernel
 def find_gradient(site: Site, layout: Layout) -> None:
     for station in range(len(layout.gradient)):
         layout.gradient[station, 0] = layout.gradient[station, 1] = 0.0

@@ -10,15 +10,16 @@ import numpy as np
 from infield.costing.check import appraise
 from infield.costing.layout import Layout, add_link, new_layout
 from infield.costing.rulebook import build_rulebook
+from infield.costing.units import COSTING
 from infield.costing.violations import farm_warnings, layout_warnings, violations
-from infield.kernels import Floats
+from infield.kernels import Floats, load
 from infield.model import limits
 from infield.model.errors import InputError
 from infield.model.farm import Farm
 from infield.model.fields import suggestion
 from infield.model.result import Cost, Link, Result
 from infield.routing.checks import TOUCH_M
-from infield.routing.site import build_site
+from infield.routing.site import build_site, optional_units
 
 NO_ROUTE = np.empty((0, 2))
 
@@ -32,6 +33,7 @@ class PreparedFarm:
     """A farm with its rulebook and site worked out, which turns links into layouts and layouts into results."""
 
     def __init__(self, farm: Farm) -> None:
+        load(COSTING, *optional_units(farm))
         self.farm = farm
         self.rulebook = build_rulebook(farm)
         self.site = build_site(farm)

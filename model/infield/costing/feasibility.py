@@ -7,12 +7,12 @@ import numpy as np
 from infield.costing.evaluation import PreparedFarm
 from infield.costing.rulebook import Rulebook
 from infield.costing.violations import PLACES
-from infield.kernels import Floats
+from infield.kernels import Floats, Points
 from infield.model.errors import InputError
 from infield.model.farm import POWER_SLACK, Farm
 from infield.routing.checks import TOUCH_M, routes_cross
 from infield.routing.router import MOST_POINTS, find_route
-from infield.routing.site import build_site, misplacement
+from infield.routing.site import build_site, has_walls, misplacement
 
 _MOST_NAMES = 10
 
@@ -34,7 +34,7 @@ def feeder_turbines(rulebook: Rulebook) -> int:
     return int((powers.cumsum() <= rulebook.cables["capacity_mw"].max()).sum())
 
 
-def why_infeasible(prepared: PreparedFarm, xy: Floats) -> list[str]:
+def why_infeasible(prepared: PreparedFarm, xy: Points) -> list[str]:
     """Reasons that hold for the farm with its stations at `xy`. None is no promise that a layout exists."""
     checks = (_rings, lack_of_capacity, _existing, _crowded, _out_of_reach, _walled_in)
     return [reason for check in checks for reason in check(prepared, xy)]
@@ -45,14 +45,14 @@ def _names(prepared: PreparedFarm, stations: list[int]) -> str:
     return ", ".join(ids) + (f" and {len(stations) - len(ids)} more" if len(stations) > len(ids) else "")
 
 
-def _rings(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+def _rings(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     if prepared.rulebook.ring and prepared.rulebook.stations[0]["most"] < 2:
         yield "a ring needs two cables at each turbine, but a turbine may have only one"
     if prepared.rulebook.ring and len(xy) == 2:
         yield "a ring needs two turbines, or two substations"
 
 
-def lack_of_capacity(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+def lack_of_capacity(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     rulebook = prepared.rulebook
     powers, substations = rulebook.stations["power_mw"][: rulebook.turbines], rulebook.stations[rulebook.turbines :]
     each, largest_mw = feeder_turbines(rulebook), rulebook.cables["capacity_mw"].max()
@@ -78,13 +78,13 @@ def lack_of_capacity(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
             )
 
 
-def _route(prepared: PreparedFarm, xy: Floats, a: int, b: int) -> tuple[Floats, float, bool]:
+def _route(prepared: PreparedFarm, xy: Points, a: int, b: int) -> tuple[Floats, float, bool]:
     points, anchors = np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
     count, length_m, clear = find_route(prepared.site, xy, a, b, points, anchors)
     return points[:count].copy(), length_m, clear
 
 
-def _existing(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+def _existing(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     rulebook = prepared.rulebook
     staying = rulebook.built[~rulebook.built["removable"]]
     count = np.bincount(np.concatenate([staying["a"], staying["b"]]), minlength=len(xy))
@@ -104,7 +104,7 @@ def _existing(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
                 yield f"the existing cables {names[j]} and {names[i]} must stay, but they cross"
 
 
-def _crowded(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+def _crowded(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     """Of two turbines, one has a cable that does not end at the other."""
     clearance_m = prepared.farm.rules.clearance_m or TOUCH_M
     turbines = xy[: prepared.rulebook.turbines]
@@ -121,7 +121,7 @@ def _crowded(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
         yield f"{names} stand within {clearance_m:g} m of another turbine, so their cables cannot keep that clearance"
 
 
-def _out_of_reach(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+def _out_of_reach(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     rulebook = prepared.rulebook
     if not np.isfinite(rulebook.max_link_m):
         return
@@ -145,10 +145,10 @@ def _out_of_reach(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
         )
 
 
-def _walled_in(prepared: PreparedFarm, xy: Floats) -> Iterator[str]:
+def _walled_in(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     """A turbine that no chain of legal routes joins to a substation."""
     farm, turbines = prepared.farm, prepared.rulebook.turbines
-    if not (farm.obstacles or farm.boundary or (farm.seabed and farm.seabed.max_slope_deg)):
+    if not has_walls(farm):
         return
     reached = np.arange(len(xy)) >= turbines
     tried = np.zeros((turbines, len(xy)), bool)

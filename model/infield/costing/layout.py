@@ -1,11 +1,12 @@
 """A layout as arrays, which the check, the heuristic and the exact solver all fill."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from infield.costing.rulebook import Rulebook, find_built
-from infield.kernels import Floats, Ints, Records, inlined, lean_kernel, pasted
+from infield.costing.units import COSTING
+from infield.kernels import Int32, Ints, IntTable, Points, Record, Records, bundle, inlined, kernel, pasted
 from infield.routing.chords import Chords, new_chords
 from infield.routing.router import MOST_POINTS, find_route, route_length
 from infield.routing.site import Site
@@ -14,46 +15,60 @@ MOST_FAULTS = 100
 # Room for the bends of a whole layout. Pages that are never touched cost no memory.
 ROUTE_POINTS = 2_000_000
 
-LINK = np.dtype(
-    [
-        ("tail", "i4"),
-        ("head", "i4"),  # the end nearer the substation
-        ("given_cable", "i4"),  # or -1, to have one chosen
-        ("cable", "i4"),
-        ("load", "i4"),
-        ("built", "i4"),  # the row of the existing cable between these stations, or -1
-        ("first", "i4"),  # the route is points[first : first + count], from the lower station number to the higher
-        ("count", "i4"),
-        ("nearest", "i4"),  # the other station that the route passes closest
-        ("spare", "?"),
-        ("kept", "?"),
-        ("mw", "f8"),
-        ("length_m", "f8"),
-        ("nearest_m", "f8"),
-        ("price_per_m", "f8"),  # for life, losses included
-    ],
-    align=True,
-)
-# `outlet` is a turbine's outgoing link, or -1; `mw` is the power that reaches a substation.
-JUNCTION = np.dtype([("cables", "i4"), ("kept", "i4"), ("outlet", "i4"), ("mw", "f8")], align=True)
-# `tier` is -1 for a type that is not on offer.
-PURCHASE = np.dtype([("tier", "i8"), ("length_m", "f8")])
-SUMMARY = np.dtype(
-    [("links", "i8"), ("points", "i8"), ("faults", "i8"), ("cable", "f8"), ("losses", "f8"), ("connections", "f8")]
-)
+
+class LaidLink(Record):
+    tail: Int32
+    head: Int32  # the end nearer the substation
+    given_cable: Int32  # or -1, to have one chosen
+    cable: Int32
+    load: Int32
+    built: Int32  # the row of the existing cable between these stations, or -1
+    first: Int32  # the route is points[first : first + count], from the lower station number to the higher
+    count: Int32
+    nearest: Int32  # the other station that the route passes closest
+    spare: bool
+    kept: bool
+    mw: float
+    length_m: float
+    nearest_m: float
+    price_per_m: float  # for life, losses included
 
 
+class Junction(Record):
+    """What meets at a station."""
+
+    cables: Int32
+    kept: Int32
+    outlet: Int32  # a turbine's outgoing link, or -1
+    mw: float  # the power that reaches a substation
+
+
+class Purchase(Record):
+    tier: int  # -1 for a type that is not on offer
+    length_m: float
+
+
+class Summary(Record):
+    links: int
+    points: int
+    faults: int
+    cable: float
+    losses: float
+    connections: float
+
+
+@bundle
 class Layout(NamedTuple):
-    xy: Floats
-    links: Records
-    points: Floats
+    xy: Points
+    links: Records[LaidLink]
+    points: Points
     anchors: Ints
-    junctions: Records
-    purchases: Records
+    junctions: Records[Junction]
+    purchases: Records[Purchase]
     chords: Chords
-    faults: Ints  # rows of (kind, subject, detail)
-    gradient: Floats
-    summary: Records
+    faults: IntTable  # rows of (kind, subject, detail)
+    gradient: Points
+    summary: Records[Summary]
 
 
 def most_links(rulebook: Rulebook) -> int:
@@ -61,38 +76,39 @@ def most_links(rulebook: Rulebook) -> int:
     return 3 * rulebook.turbines + 2 * len(rulebook.built)
 
 
-def new_layout(rulebook: Rulebook, xy: Floats, links: int = 0, points: int = 0) -> Layout:
+def new_layout(rulebook: Rulebook, xy: Points, links: int = 0, points: int = 0) -> Layout:
     """An empty layout, with room for any that a search finds, or for the given number of links and points."""
     links = max(links, most_links(rulebook))
     points += min((links + 1) * MOST_POINTS, ROUTE_POINTS + 2 * links)
     return Layout(
         xy=xy,
-        links=np.zeros(links, LINK),
+        links=LaidLink.zeros(links),
         points=np.empty((points, 2)),
         anchors=np.empty(points, np.int32),
-        junctions=np.zeros(len(xy), JUNCTION),
-        purchases=np.zeros(len(rulebook.cables), PURCHASE),
+        junctions=Junction.zeros(len(xy)),
+        purchases=Purchase.zeros(len(rulebook.cables)),
         chords=new_chords(links),
         faults=np.zeros((MOST_FAULTS, 3), np.int32),
         gradient=np.zeros_like(xy),
-        summary=np.zeros(1, SUMMARY),
+        summary=Summary.zeros(1),
     )
 
 
 @pasted
-def route_of(points: Floats, link: Records) -> Floats:
+def route_of(points: Points, link: Any) -> Points:
+    """Of any record with a `first` and a `count`."""
     return points[link.first : link.first + link.count]
 
 
 @inlined
-def straight_route(xy: Floats, a: int, b: int, points: Floats, anchors: Ints) -> int:
+def straight_route(xy: Points, a: int, b: int, points: Points, anchors: Ints) -> int:
     for i, station in enumerate((a, b)):
         points[i, 0], points[i, 1], anchors[i] = xy[station, 0], xy[station, 1], station
     return 2
 
 
 @inlined
-def append_link(rulebook: Rulebook, layout: Layout, tail: int, head: int, spare: bool, cable: int) -> Records:
+def append_link(rulebook: Rulebook, layout: Layout, tail: int, head: int, spare: bool, cable: int) -> LaidLink:
     """Add a link whose route is still to be set."""
     summary = layout.summary[0]
     link = layout.links[summary.links]
@@ -102,9 +118,9 @@ def append_link(rulebook: Rulebook, layout: Layout, tail: int, head: int, spare:
     return link
 
 
-@lean_kernel
+@COSTING.entry
 def add_link(
-    rulebook: Rulebook, site: Site, layout: Layout, tail: int, head: int, spare: bool, cable: int, route: Floats
+    rulebook: Rulebook, site: Site, layout: Layout, tail: int, head: int, spare: bool, cable: int, route: Points
 ) -> None:
     """Add a link on the given route from tail to head, or on the shortest if `route` is empty."""
     link = append_link(rulebook, layout, tail, head, spare, cable)
@@ -124,7 +140,7 @@ def add_link(
     layout.summary[0].points += link.count
 
 
-@lean_kernel
+@kernel
 def add_flows(rulebook: Rulebook, layout: Layout) -> None:
     """Work out the load and power of every link. Links that are not spare must form no cycle."""
     links, junctions = layout.links[: layout.summary[0].links], layout.junctions

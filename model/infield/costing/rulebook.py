@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.kernels import Floats, Records, inlined
+from infield.kernels import Floats, FloatTable, Record, Records, bundle, inlined
 from infield.model.farm import POWER_SLACK, Farm
 from infield.model.parts import Cable
 
@@ -14,27 +14,43 @@ KWH_PER_WATT_YEAR = 8.76
 # A length this much short of a tier's threshold still reaches it.
 TIER_SLACK_M = 1e-6
 
-# `ohmic` is money per metre and MW²; `dielectric` is money per metre.
-CABLE = np.dtype([("capacity_mw", "f8"), ("ohmic", "f8"), ("dielectric", "f8"), ("tiers", "i8")])
-# `kind` is 0 for a turbine and 1 for a substation; `least` and `most` count cables.
-STATION = np.dtype(
-    [("power_mw", "f8"), ("max_mw", "f8"), ("end_of_string", "f8"), ("kind", "i8"), ("least", "i8"), ("most", "i8")]
-)
-# Sorted by (a, b), with a < b. `refund` is what keeping the cable saves in connections, if all others stay.
-BUILT = np.dtype(
-    [("a", "i8"), ("b", "i8"), ("cable", "i8"), ("removal_cost", "f8"), ("refund", "f8"), ("removable", "?")],
-    align=True,
-)
+
+class CableType(Record):
+    capacity_mw: float
+    ohmic: float  # money per metre and MW²
+    dielectric: float  # money per metre
+    tiers: int
 
 
+class StationRules(Record):
+    power_mw: float
+    max_mw: float
+    end_of_string: float
+    kind: int  # 0 for a turbine, 1 for a substation
+    least: int  # cables
+    most: int
+
+
+class Built(Record):
+    """An existing cable. They are sorted by (a, b), with a < b."""
+
+    a: int
+    b: int
+    cable: int
+    removal_cost: float
+    refund: float  # what keeping it saves in connections, if all others stay
+    removable: bool
+
+
+@bundle
 class Rulebook(NamedTuple):
     turbines: int
-    stations: Records
-    cables: Records
-    tier_from_m: Floats  # [cable, tier], rising from 0
-    tier_price: Floats  # [cable, tier], installation included
-    ends_cost: Floats  # [kind of station, cables there]
-    built: Records
+    stations: Records[StationRules]
+    cables: Records[CableType]
+    tier_from_m: FloatTable  # [cable, tier], rising from 0
+    tier_price: FloatTable  # [cable, tier], installation included
+    ends_cost: FloatTable  # [kind of station, cables there]
+    built: Records[Built]
     max_link_m: float
     max_cable_types: int
     ring: bool
@@ -43,12 +59,12 @@ class Rulebook(NamedTuple):
 
 
 @inlined
-def loss_per_m(cable: Records, mw: float) -> float:
+def loss_per_m(cable: CableType, mw: float) -> float:
     return cable.ohmic * mw * mw + cable.dielectric
 
 
 @inlined
-def find_built(built: Records, a: int, b: int) -> int:
+def find_built(built: Records[Built], a: int, b: int) -> int:
     """The row of the existing cable between two stations, or -1."""
     pair = (min(a, b), max(a, b))
     low, high = 0, len(built)
@@ -82,7 +98,7 @@ def build_rulebook(farm: Farm) -> Rulebook:
     return Rulebook(
         turbines=len(farm.turbines),
         stations=stations,
-        cables=np.array(cables, CABLE),
+        cables=CableType.rows(cables),
         tier_from_m=table[..., 0].copy(),
         tier_price=table[..., 1] + farm.installation_per_m,
         ends_cost=ends_cost,
@@ -115,7 +131,7 @@ def _loss_coefficients(farm: Farm, cable: Cable) -> tuple[float, float]:
     return ohmic_w * value_of_watt, dielectric_w * value_of_watt
 
 
-def _stations(farm: Farm) -> Records:
+def _stations(farm: Farm) -> Records[StationRules]:
     rules, connections = farm.rules, farm.connections
     least = 2 if rules.topology == "ring" else 1
     most = min(
@@ -127,7 +143,7 @@ def _stations(farm: Farm) -> Records:
     for substation in farm.substations:
         bays = min(substation.max_feeders or UNLIMITED, len(connections.substation_by_count) or UNLIMITED)
         rows.append((0.0, (substation.max_mw or math.inf) * POWER_SLACK, 0.0, 1, 0, bays))
-    return np.array(rows, STATION)
+    return StationRules.rows(rows)
 
 
 def _ends_cost(farm: Farm) -> Floats:
@@ -141,14 +157,14 @@ def _ends_cost(farm: Farm) -> Floats:
     )
 
 
-def _built(farm: Farm, stations: Records, ends_cost: Floats) -> Records:
+def _built(farm: Farm, stations: Records[StationRules], ends_cost: FloatTable) -> Records[Built]:
     number = {station.id: i for i, station in enumerate(farm.stations)}
     cable = {cable.name: i for i, cable in enumerate(farm.cables)}
     rows = []
     for old in farm.existing:
         a, b = sorted((number[old.from_id], number[old.to_id]))
         rows.append((a, b, cable[old.cable], old.removal_cost or 0.0, 0.0, old.removal_cost is not None))
-    built = np.array(sorted(rows), BUILT)
+    built = Built.rows(sorted(rows))
     count = np.bincount(np.concatenate([built["a"], built["b"]]), minlength=len(stations))
     last_end = ends_cost[stations["kind"], count] - ends_cost[stations["kind"], np.maximum(count - 1, 0)]
     built["refund"] = last_end[built["a"]] + last_end[built["b"]]

@@ -1,5 +1,26 @@
-"""How numba code is compiled and cached. It knows nothing of farms."""
+"""How numba code is compiled and cached. It knows nothing of farms.
 
-from infield.kernels.jit import Flags, Floats, Ints, Records, inlined, kernel, lean_kernel, pasted
+A kernel is a function whose annotations give its one signature. The kernels of a `Unit` are compiled together, in a
+process of their own, into one file of machine code. Running that file needs no numba. Nothing here is public.
+"""
 
-__all__ = ["Flags", "Floats", "Ints", "Records", "inlined", "kernel", "lean_kernel", "pasted"]
+from infield.kernels.arrays import (
+    Array,
+    Flags,
+    FlagTable,
+    Floats,
+    FloatTable,
+    IndexTable,
+    Indices,
+    Int32,
+    Ints,
+    IntTable,
+    Points,
+    Record,
+    Records,
+)
+from infield.kernels.definitions import inlined, kernel, pasted
+from infield.kernels.frames import bundle
+from infield.kernels.primitives import borrow, give_back, lowest_bit
+from infield.kernels.settings import usable_cores
+from infield.kernels.units import Unit, fill_cache, load

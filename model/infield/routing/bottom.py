@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.kernels import Flags, Floats, inlined, lean_kernel
+from infield.kernels import Flags, Floats, FloatTable, bundle, inlined
 from infield.model import Farm
 from infield.model.seabed import Seabed
 from infield.routing.geometry import Point, clamp, distance
+from infield.routing.units import SEABED
 
 # A length is the sum of chords this many to a cell. The cap bounds the work for a station far off the grid.
 _CHORDS_PER_CELL = 8.0
 _MOST_CHORDS = 200_000.0
 
 
+@bundle
 class Bottom(NamedTuple):
     """A `Seabed` with a depth at every node, or with no rows if the farm has none."""
 
@@ -22,21 +24,19 @@ class Bottom(NamedTuple):
     y0: float
     dx: float
     dy: float
-    depth: Floats
+    depth: FloatTable
 
 
 def build_bottom(seabed: Seabed | None) -> Bottom:
-    depth = _filled(seabed.depth) if seabed else np.empty((0, 0))
-    depth.flags.writeable = False  # The flag is part of numba's type, which must be the same for every farm.
     if seabed is None:
-        return Bottom(0.0, 0.0, 1.0, 1.0, depth)
-    return Bottom(float(seabed.x0), float(seabed.y0), float(seabed.dx), float(seabed.dy), depth)
+        return Bottom(0.0, 0.0, 1.0, 1.0, np.empty((0, 0)))
+    return Bottom(float(seabed.x0), float(seabed.y0), float(seabed.dx), float(seabed.dy), _filled(seabed.depth))
 
 
 def _filled(depth: Floats) -> Floats:
     missing = np.isnan(depth)
     if not missing.any():
-        return np.require(depth, np.float64, ["C", "A"]).view()
+        return np.require(depth, np.float64, ["C", "A"])
     from scipy.ndimage import distance_transform_edt  # Slow to import, and seldom needed.
 
     return depth[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
@@ -101,17 +101,20 @@ def sum_chords(bottom: Bottom, p: Point, q: Point, depth_p: float, depth_q: floa
     return length_m + math.sqrt(dx * dx + dy * dy + (depth_q - last) * (depth_q - last))
 
 
-@lean_kernel
+@inlined
 def draped_length(bottom: Bottom, p: Point, q: Point) -> float:
     """The length along the bottom under the segment from p to q."""
+    return _draped_length(bottom, p, q) if len(bottom.depth) else distance(p, q)
+
+
+@SEABED.entry
+def _draped_length(bottom: Bottom, p: Point, q: Point) -> float:
     flat_m = distance(p, q)
-    if len(bottom.depth) == 0:
-        return flat_m
     first, last = sounding(bottom, p[0], p[1])[0], sounding(bottom, q[0], q[1])[0]
     return max(sum_chords(bottom, p, q, first, last, _chords(bottom, flat_m)), flat_m)
 
 
-@lean_kernel
+@inlined
 def length_pull(bottom: Bottom, p: Point, q: Point) -> Point:
     """The derivative in p of the length along the bottom from p to q; zero where they coincide."""
     flat_m = distance(p, q)
@@ -119,7 +122,12 @@ def length_pull(bottom: Bottom, p: Point, q: Point) -> Point:
         return 0.0, 0.0
     if len(bottom.depth) == 0:
         return (p[0] - q[0]) / flat_m, (p[1] - q[1]) / flat_m
-    chords = _chords(bottom, flat_m)
+    return _draped_pull(bottom, p, q)
+
+
+@SEABED.entry
+def _draped_pull(bottom: Bottom, p: Point, q: Point) -> Point:
+    chords = _chords(bottom, distance(p, q))
     dx, dy = (q[0] - p[0]) / chords, (q[1] - p[1]) / chords
     pull_x = pull_y = 0.0
     last = sounding(bottom, p[0], p[1])

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from infield.kernels import Floats, inlined, kernel, lean_kernel
-from infield.routing.clearance import BLOCK, least_pass_m, lowest_bit, near_bits
+from infield.kernels import Points, borrow, give_back, inlined, kernel, lowest_bit
+from infield.routing.clearance import BLOCK, least_pass_m, near_bits
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness, point_at, put_point
 from infield.routing.site import IN_OBSTACLE, Site, misplacement
+from infield.routing.units import ROUTES
 from infield.routing.walls import first_wall
 
 __all__ = ["TOUCH_M", "keeps_clearance", "nearest_pass", "routes_cross", "trespass"]
@@ -15,8 +16,8 @@ __all__ = ["TOUCH_M", "keeps_clearance", "nearest_pass", "routes_cross", "trespa
 _TOUCH_SQUARED = TOUCH_M * TOUCH_M
 
 
-@lean_kernel
-def routes_cross(r: Floats, s: Floats) -> bool:
+@ROUTES.entry
+def routes_cross(r: Points, s: Points) -> bool:
     """Whether one route passes from one side of the other to its other side, at a point or along a shared stretch."""
     if len(r) == 2 and len(s) == 2:
         return _segments_cross(point_at(r, 0), point_at(r, 1), point_at(s, 0), point_at(s, 1))
@@ -63,21 +64,22 @@ def _segments_cross(a: Point, b: Point, c: Point, d: Point) -> bool:
 
 
 @kernel
-def _cross_in_contact(r: Floats, s: Floats) -> bool:
+def _cross_in_contact(r: Points, s: Points) -> bool:
     """Once each route has a point wherever the other has one on it, a shared stretch is a run of shared points."""
     room = len(r) + len(s)
     while True:
-        split_r, split_s = np.empty((room, 2)), np.empty((room, 2))
+        split_r, split_s = borrow((room, 2), np.float64), borrow((room, 2), np.float64)
         size_r, size_s = _split(r, s, split_r), _split(s, r, split_s)
-        if max(size_r, size_s) <= room:
-            return _changes_side(split_r[:size_r], split_s[:size_s]) or _changes_side(
-                split_s[:size_s], split_r[:size_r]
-            )
+        fits, whole_r, whole_s = max(size_r, size_s) <= room, split_r[:size_r], split_s[:size_s]
+        crosses = fits and (_changes_side(whole_r, whole_s) or _changes_side(whole_s, whole_r))
+        give_back((split_r, split_s))
+        if fits:
+            return crosses
         room = max(size_r, size_s)  # Only a route that doubles back has one point of the other on it twice.
 
 
-@lean_kernel
-def _split(route: Floats, other: Floats, out: Floats) -> int:
+@kernel
+def _split(route: Points, other: Points, out: Points) -> int:
     """Writes as much as fits of the route with the other's points that lie on it, and returns the full count."""
     count = 0
     for i in range(len(route)):
@@ -97,8 +99,8 @@ def _split(route: Floats, other: Floats, out: Floats) -> int:
     return count
 
 
-@lean_kernel
-def _changes_side(r: Floats, s: Floats) -> bool:
+@kernel
+def _changes_side(r: Points, s: Points) -> bool:
     """Walks along s, and compares the side from which it joins r with the side to which it leaves."""
     previous, came_from = -1, 0
     for j in range(len(s)):
@@ -114,8 +116,8 @@ def _changes_side(r: Floats, s: Floats) -> bool:
     return False
 
 
-@lean_kernel
-def _side(route: Floats, row: int, p: Point) -> int:
+@kernel
+def _side(route: Points, row: int, p: Point) -> int:
     """1 if p lies to the left of the route as seen from one of its points, else -1. Its ends have no sides: 0."""
     if row == 0 or row == len(route) - 1:
         return 0
@@ -125,8 +127,8 @@ def _side(route: Floats, row: int, p: Point) -> int:
     return 1 if (math.atan2(p[1] - y, p[0] - x) - ahead) % math.tau < (back - ahead) % math.tau else -1
 
 
-@lean_kernel
-def nearest_pass(xy: Floats, a: int, b: int, points: Floats) -> tuple[int, float]:
+@ROUTES.entry
+def nearest_pass(xy: Points, a: int, b: int, points: Points) -> tuple[int, float]:
     """The station other than a and b that a route passes most closely, and the distance; -1 and infinity if none."""
     # Most passes are nearer than the first reach, which rules out most stations at once.
     for reach_m in (1500.0, math.inf):
@@ -145,13 +147,13 @@ def nearest_pass(xy: Floats, a: int, b: int, points: Floats) -> tuple[int, float
     return nearest, least_m
 
 
-@inlined
+@ROUTES.entry
 def keeps_clearance(site: Site, distance_m: float) -> bool:
     return distance_m >= least_pass_m(site.clearance_m)
 
 
-@lean_kernel
-def trespass(site: Site, points: Floats) -> int:
+@ROUTES.entry
+def trespass(site: Site, points: Points) -> int:
     """The kind of forbidden ground that a route enters first, as `misplacement` names it, or 0."""
     if len(site.walls) == 0 or len(points) == 0:
         return 0

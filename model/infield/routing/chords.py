@@ -1,23 +1,24 @@
 """A quick way to rule out crossings: first by bounding boxes, then by chords, the lines between routes' ends."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from infield.kernels import Floats, Ints, inlined
+from infield.kernels import Array, Floats, FloatTable, Ints, Points, bundle, inlined
 from infield.routing.checks import TOUCH_M
 
 _WEST, _EAST, _SOUTH, _NORTH = range(4)
 _AX, _AY, _BX, _BY, _UX, _UY, _BULGE = range(7)
 
 
+@bundle
 class Chords(NamedTuple):
-    boxes: NDArray[np.float32]  # [side, slot], so that a scan over all slots is vectorised
-    lines: Floats  # [slot, quantity]
-    overlaps: NDArray[np.uint8]  # scratch
-    words: NDArray[np.uint64]  # the same bytes, to skip eight at a time
+    boxes: Annotated[NDArray[np.float32], Array(np.float32, 2)]  # [side, slot], so that a scan is vectorised
+    lines: FloatTable  # [slot, quantity]
+    overlaps: Annotated[NDArray[np.uint8], Array(np.uint8)]  # scratch
+    words: Annotated[NDArray[np.uint64], Array(np.uint64)]  # the same bytes, to skip eight at a time
     suspects: Ints
 
 
@@ -28,7 +29,7 @@ def new_chords(slots: int) -> Chords:
 
 
 @inlined
-def set_chord(chords: Chords, slot: int, route: Floats) -> None:
+def set_chord(chords: Chords, slot: int, route: Points) -> None:
     """Store a route's box, its ends, its direction, and how far it strays from its chord."""
     ax, ay, bx, by = route[0, 0], route[0, 1], route[-1, 0], route[-1, 1]
     length = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)

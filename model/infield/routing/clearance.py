@@ -5,19 +5,16 @@ circle: shortest routes among the same polygons nest where they pass the same st
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
-from infield.kernels import Floats, inlined, lean_kernel
+from infield.kernels import FloatTable, Points, inlined, kernel, lowest_bit
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, point_at
+from infield.routing.units import ROUTES
 
 # Above the rounding of any coordinate, and far below the tolerance.
 _GRAZE_M = 1e-5
 # Scans take as many rows at a time as an integer has bits.
 BLOCK = 64
-lowest_bit = cast(Callable[[int], int], trailing_zeros)
 
 
 class Span(NamedTuple):
@@ -37,7 +34,7 @@ def least_pass_m(clearance_m: float) -> float:
 
 
 @inlined
-def near_bits(xy: Floats, first: int, p: Point, q: Point, reach_m: float) -> int:
+def near_bits(xy: Points, first: int, p: Point, q: Point, reach_m: float) -> int:
     """A bit for each station of a block that lies in the rectangle reaching `reach_m` beyond a segment.
 
     Branchless, so that it is vectorised.
@@ -52,8 +49,8 @@ def near_bits(xy: Floats, first: int, p: Point, q: Point, reach_m: float) -> int
     return bits
 
 
-@lean_kernel
-def passes_close(xy: Floats, span: Span, p: Point, q: Point) -> bool:
+@kernel
+def passes_close(xy: Points, span: Span, p: Point, q: Point) -> bool:
     """Whether the segment from p to q comes within the clearance of a station other than the link's own."""
     for first in range(0, len(xy), BLOCK):
         bits = near_bits(xy, first, p, q, span.keep_m)
@@ -71,8 +68,8 @@ def halo_scale(span: Span, centre: Point) -> float:
     return 1.0 if nearest_m >= span.keep_m else 0.99 * nearest_m / span.keep_m
 
 
-@lean_kernel
-def _cuts_halo(halo: Floats, scale: float, centre: Point, p: Point, q: Point) -> bool:
+@kernel
+def _cuts_halo(halo: FloatTable, scale: float, centre: Point, p: Point, q: Point) -> bool:
     """Clips the segment to each side of the halo in turn, and says whether any of it is left."""
     radius_m = scale * (halo[0, 0] * halo[0, 2] + halo[0, 1] * halo[0, 3]) - _GRAZE_M
     enters, leaves = 0.0, 1.0
@@ -89,7 +86,7 @@ def _cuts_halo(halo: Floats, scale: float, centre: Point, p: Point, q: Point) ->
 
 
 @inlined
-def _enters_halo(halo: Floats, outer_m: float, span: Span, centre: Point, p: Point, q: Point) -> bool:
+def _enters_halo(halo: FloatTable, outer_m: float, span: Span, centre: Point, p: Point, q: Point) -> bool:
     scale = halo_scale(span, centre)
     if gap_squared(p, q, centre) < (scale * span.keep_m) ** 2:
         return True
@@ -99,8 +96,8 @@ def _enters_halo(halo: Floats, outer_m: float, span: Span, centre: Point, p: Poi
     return _cuts_halo(halo, scale, centre, p, q)
 
 
-@lean_kernel
-def first_halo(halo: Floats, xy: Floats, span: Span, p: Point, q: Point) -> int:
+@ROUTES.entry
+def first_halo(halo: FloatTable, xy: Points, span: Span, p: Point, q: Point) -> int:
     """The station nearest to p whose halo the segment from p to q enters, or -1."""
     outer_m = distance((0.0, 0.0), point_at(halo, 0))
     found, least_m = -1, math.inf

@@ -7,15 +7,16 @@ route could lie. Each later one is laid round the best route so far, with narrow
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from infield.kernels import Floats, Ints, Records, inlined, kernel, lean_kernel
+from infield.kernels import Array, Ints, Points, Record, borrow, give_back, inlined, kernel
 from infield.routing.bottom import draped_length, sounding, sum_chords
 from infield.routing.clearance import Span, first_halo
 from infield.routing.geometry import Point, distance, point_at, put_point
 from infield.routing.site import Site
+from infield.routing.units import SEABED
 from infield.routing.walls import first_wall
 
 # A route this close to its lower bound is left as it is.
@@ -31,23 +32,29 @@ _SEARCH_CHORDS_PER_CELL, _MOST_SEARCH_CHORDS = 1.0, 500.0
 # A bend must shorten its stretch by this share to be kept.
 _LEAST_GAIN = 3e-5
 
-_NODE = np.dtype([("x", "f8"), ("y", "f8"), ("depth", "f8"), ("cost", "f8"), ("came_from", "i8")])
+
+class _Node(Record):
+    x: float
+    y: float
+    depth: float
+    cost: float
+    came_from: int  # the lane at the stage before
 
 
 class _Band(NamedTuple):
     """The route so far, and room to search round it. `nodes` has a row for each stage and a column for each lane."""
 
-    route: Floats
+    route: Points
     anchors: Ints
     # The step from one lane to the next, at each stage.
-    across: Floats
-    nodes: Records
+    across: Points
+    nodes: Annotated[Any, Array(_Node.dtype, 2)]
     # The other stations that a shorter route might pass.
-    stations: Floats
+    stations: Points
 
 
-@inlined
-def may_shorten(site: Site, points: Floats, length_m: float) -> bool:
+@SEABED.entry
+def may_shorten(site: Site, points: Points, length_m: float) -> bool:
     """Whether the shortest route in the plane, `length_m` long on the bottom, may be far from the shortest there."""
     flat_m = 0.0
     for row in range(1, len(points)):
@@ -61,19 +68,19 @@ def _rise(site: Site, p: Point, q: Point) -> float:
     return sounding(site.bottom, q[0], q[1])[0] - sounding(site.bottom, p[0], p[1])[0]
 
 
-@kernel
-def shorten(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints, count: int, length_m: float) -> int:
+@SEABED.entry
+def shorten(site: Site, xy: Points, span: Span, points: Points, anchors: Ints, count: int, length_m: float) -> int:
     """Replaces the route in `points[:count]` by the shortest along the bottom, and returns its number of points."""
     direct_m = distance(span.start, span.goal)
     flat_m = math.sqrt(max(length_m**2 - _rise(site, span.start, span.goal) ** 2, direct_m**2))
     half_width_m = math.sqrt(max(flat_m**2 - direct_m**2, 0.0)) / 2
     room, lanes = count + 2 * _MOST_STAGES, 2 * _WIDE_LANES + 1
-    stations = np.empty((len(xy), 2))
+    stations = borrow((len(xy), 2), np.float64)
     band = _Band(
-        np.empty((room, 2)),
-        np.empty(room, np.int32),
-        np.empty((room, 2)),
-        np.empty((room, lanes), _NODE),
+        borrow((room, 2), np.float64),
+        borrow(room, np.int32),
+        borrow((room, 2), np.float64),
+        borrow((room, lanes), _Node),
         stations[: _stations_near(xy, span, flat_m + 3 * span.keep_m, stations)],
     )
     span = Span(-1, -1, span.start, span.goal, span.keep_m)
@@ -91,18 +98,19 @@ def shorten(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints, c
             if found_m < length_m and size <= len(points):
                 _copy_route(band.route, band.anchors, points, anchors, size)
                 count, length_m = size, found_m
+    give_back(band)
     return count
 
 
-@lean_kernel
-def _copy_route(points: Floats, anchors: Ints, to_points: Floats, to_anchors: Ints, count: int) -> None:
+@kernel
+def _copy_route(points: Points, anchors: Ints, to_points: Points, to_anchors: Ints, count: int) -> None:
     for row in range(count):
         put_point(to_points, row, point_at(points, row))
         to_anchors[row] = anchors[row]
 
 
 @inlined
-def _stations_near(xy: Floats, span: Span, longest_m: float, out: Floats) -> int:
+def _stations_near(xy: Points, span: Span, longest_m: float, out: Points) -> int:
     count = 0
     for station in range(len(xy)):
         p = point_at(xy, station)
@@ -112,7 +120,7 @@ def _stations_near(xy: Floats, span: Span, longest_m: float, out: Floats) -> int
     return count
 
 
-@lean_kernel
+@kernel
 def _refine(
     site: Site, span: Span, band: _Band, size: int, legal: bool, half_width_m: float, longest_m: float
 ) -> tuple[int, float]:
@@ -135,7 +143,7 @@ def _refine(
     return _straighten(site, span, band, size)
 
 
-@lean_kernel
+@kernel
 def _subdivide(band: _Band, size: int, stage_m: float) -> int:
     """Splits the segments evenly into stages of about `stage_m`, in place and as far as there is room."""
     total = 1
@@ -162,12 +170,13 @@ def _lay_lanes(band: _Band, size: int, lane_m: float) -> None:
         put_point(band.across, row, ((p[1] - q[1]) * scale, (q[0] - p[0]) * scale))
 
 
-@lean_kernel
+@kernel
 def _is_open(site: Site, span: Span, band: _Band, p: Point, q: Point) -> bool:
-    return first_halo(site.halo, band.stations, span, p, q) < 0 and first_wall(site.walls, p, q)[0] < 0
+    in_halo = len(band.stations) > 0 and first_halo(site.zone, band.stations, span, p, q) >= 0
+    return not in_halo and first_wall(site.walls, p, q)[0] < 0
 
 
-@lean_kernel
+@kernel
 def _search_band(site: Site, span: Span, band: _Band, size: int, lanes: int, legal: bool) -> float:
     """The cost of the best path through the band, infinite if there is none. `legal` vouches for the middle lane."""
     chords_per_m = _SEARCH_CHORDS_PER_CELL / min(site.bottom.dx, site.bottom.dy)
@@ -189,9 +198,12 @@ def _search_band(site: Site, span: Span, band: _Band, size: int, lanes: int, leg
                 last = band.nodes[stage - 1, _WIDE_LANES + before]
                 p, q, spare_m = (last.x, last.y), (node.x, node.y), node.cost - last.cost
                 flat = (q[0] - p[0]) ** 2 + (q[1] - p[1]) ** 2
-                if spare_m > 0 and flat + (node.depth - last.depth) ** 2 < spare_m * spare_m:
+                direct = flat + (node.depth - last.depth) ** 2
+                if spare_m > 0 and direct < spare_m * spare_m:
                     chords = 1 + int(min(math.sqrt(flat) * chords_per_m, _MOST_SEARCH_CHORDS))
-                    leg_m = sum_chords(site.bottom, p, q, last.depth, node.depth, chords)
+                    leg_m = math.sqrt(direct)  # Most legs are one chord, and need not wait for a division.
+                    if chords > 1:
+                        leg_m = sum_chords(site.bottom, p, q, last.depth, node.depth, chords)
                     if leg_m < spare_m and ((legal and lane == before == 0) or _is_open(site, span, band, p, q)):
                         node.cost, node.came_from = last.cost + leg_m, before
     return band.nodes[size - 1, _WIDE_LANES].cost
@@ -208,7 +220,7 @@ def _take_best_path(band: _Band, size: int) -> None:
         lane = node.came_from
 
 
-@lean_kernel
+@kernel
 def _straighten(site: Site, span: Span, band: _Band, size: int) -> tuple[int, float]:
     """Drops the bends that gain next to nothing, and returns the size and length of what is left."""
     route = band.route

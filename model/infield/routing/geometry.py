@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from infield.kernels import Floats, inlined
+from infield.kernels import Points, inlined
 
 Point = tuple[float, float]
 
@@ -17,12 +17,12 @@ wide = cast(Callable[[int], int], np.int64)
 
 
 @inlined
-def point_at(points: Floats, row: int) -> Point:
+def point_at(points: Points, row: int) -> Point:
     return points[row, 0], points[row, 1]
 
 
 @inlined
-def put_point(points: Floats, row: int, p: Point) -> None:
+def put_point(points: Points, row: int, p: Point) -> None:
     points[row, 0] = p[0]
     points[row, 1] = p[1]
 
@@ -34,7 +34,7 @@ def distance(p: Point, q: Point) -> float:
 
 
 @inlined
-def station_distance(xy: Floats, a: int, b: int) -> float:
+def station_distance(xy: Points, a: int, b: int) -> float:
     x, y = xy[a, 0] - xy[b, 0], xy[a, 1] - xy[b, 1]
     return math.sqrt(x * x + y * y)
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from infield.kernels import Floats, Ints, Records
+from infield.kernels import Floats, FloatTable, Ints, Records
 from infield.model import Farm, limits
 from infield.routing.bottom import Bottom, steep_cells
 from infield.routing.geometry import TOUCH_M
-from infield.routing.walls import CORNER_COLUMNS, SLACK_M, wall_tree
+from infield.routing.walls import CORNER_COLUMNS, SLACK_M, Wall, wall_tree
 
 Shape = Any
 
@@ -22,7 +22,7 @@ _SETBACK_M = 1.01 * TOUCH_M
 _MOST_RING_CORNERS = 1024
 
 
-def outline(farm: Farm, bottom: Bottom) -> tuple[Records, Floats, Ints]:
+def outline(farm: Farm, bottom: Bottom) -> tuple[Records[Wall], Floats, Ints]:
     """The `walls`, `corners` and `first_corner` of a site."""
     far = 2 * limits.COORDINATE_M
     boundary = shapely.Polygon(farm.boundary) if farm.boundary else shapely.box(-far, -far, far, far)
@@ -33,9 +33,10 @@ def outline(farm: Farm, bottom: Bottom) -> tuple[Records, Floats, Ints]:
     rings, regions = _bounding_regions(
         [ring[::-1] for ring in _rings(_grown(shapely.get_parts(forbidden), -_SETBACK_M))]
     )
-    walls = _tree(rings, regions, 0)
+    walls: Any = _tree(rings, regions, 0)
     for named in (_rings(_grown(boundary, TOUCH_M / 2)), _rings(steep)):
-        walls = np.concatenate([walls, _tree(named, np.zeros(len(named), np.int32), len(walls))], dtype=walls.dtype)
+        more: Any = _tree(named, np.zeros(len(named), np.int32), len(walls))
+        walls = np.concatenate([walls, more], dtype=Wall.dtype)
     corners = []
     for ring in rings:
         exact = _true_corners(ring)
@@ -64,7 +65,7 @@ def _bounding_regions(rings: list[Floats]) -> tuple[list[Floats], Ints]:
     return [rings[number] for number in np.flatnonzero(regions >= 0)], regions[regions >= 0]
 
 
-def _tree(rings: list[Floats], regions: Ints, root: int) -> Records:
+def _tree(rings: list[Floats], regions: Ints, root: int) -> Records[Wall]:
     edges = np.concatenate([np.empty((0, 4)), *(np.hstack([ring[:-1], ring[1:]]) for ring in rings)])
     numbers = np.repeat(np.arange(len(rings), dtype=np.int32), [len(ring) - 1 for ring in rings])
     return wall_tree(edges, numbers, regions[numbers], root)
@@ -100,7 +101,7 @@ def _coarse_corners(ring: Floats) -> Floats:
     return np.concatenate([np.empty((0, CORNER_COLUMNS)), *bends])
 
 
-def _snapped(corners: Floats, shape: Shape) -> Floats:
+def _snapped(corners: FloatTable, shape: Shape) -> Floats:
     """Takes out the rounding of setting a corner back and forth, so that routes hold the planner's own numbers."""
     vertices = shapely.get_coordinates(shape)
     tree = shapely.STRtree(shapely.points(vertices))

@@ -1,11 +1,12 @@
 """The route of a link, its length, and how that length changes as stations move."""
 
-from infield.kernels import Floats, Ints, inlined, lean_kernel
+from infield.kernels import Ints, Points, inlined, kernel
 from infield.routing.bottom import draped_length, length_pull
 from infield.routing.clearance import Span, least_pass_m, passes_close
 from infield.routing.geodesic import may_shorten, shorten
 from infield.routing.geometry import TOUCH_M, point_at, put_point
 from infield.routing.site import Site
+from infield.routing.units import ROUTES
 from infield.routing.visibility import shortest_route
 from infield.routing.walls import first_wall, region_at, step_inside
 
@@ -14,8 +15,8 @@ __all__ = ["MOST_POINTS", "add_length_gradient", "find_route", "route_length"]
 MOST_POINTS = 2048
 
 
-@lean_kernel
-def find_route(site: Site, xy: Floats, a: int, b: int, points: Floats, anchors: Ints) -> tuple[int, float, bool]:
+@ROUTES.entry
+def find_route(site: Site, xy: Points, a: int, b: int, points: Points, anchors: Ints) -> tuple[int, float, bool]:
     """Writes the shortest route from station a to b, and returns its number of points, its length and if it is legal.
 
     `anchors` gets the station with which each point moves, or -1. Where no route is legal, the one given breaks only
@@ -36,13 +37,13 @@ def find_route(site: Site, xy: Floats, a: int, b: int, points: Floats, anchors: 
 
 
 @inlined
-def _tie_ends(span: Span, points: Floats, anchors: Ints, count: int) -> None:
+def _tie_ends(span: Span, points: Points, anchors: Ints, count: int) -> None:
     put_point(points, 0, span.start)
     put_point(points, count - 1, span.goal)
     anchors[0], anchors[count - 1] = span.a, span.b
 
 
-@lean_kernel
+@kernel
 def _on_open_ground(site: Site, span: Span) -> Span:
     """The span with each end that stands on forbidden ground moved to the nearest place that is not."""
     start, goal = span.start, span.goal
@@ -54,7 +55,7 @@ def _on_open_ground(site: Site, span: Span) -> Span:
 
 
 @inlined
-def _runs_straight(site: Site, xy: Floats, span: Span) -> bool:
+def _runs_straight(site: Site, xy: Points, span: Span) -> bool:
     if passes_close(xy, span, span.start, span.goal):
         return False
     if len(site.walls) == 0:
@@ -62,8 +63,8 @@ def _runs_straight(site: Site, xy: Floats, span: Span) -> bool:
     return first_wall(site.walls, span.start, span.goal)[0] < 0 and region_at(site.walls, 0, span.start) >= 0
 
 
-@lean_kernel
-def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -> tuple[int, bool]:
+@kernel
+def _detour(site: Site, xy: Points, span: Span, points: Points, anchors: Ints) -> tuple[int, bool]:
     """The points between the ends of a link that cannot run straight."""
     start, goal = span.start, span.goal
     clear = not (passes_close(xy, span, start, start) or passes_close(xy, span, goal, goal))
@@ -81,8 +82,8 @@ def _detour(site: Site, xy: Floats, span: Span, points: Floats, anchors: Ints) -
     return max(2, shortest_route(site, xy[:0], span, connected, points, anchors)), False
 
 
-@lean_kernel
-def route_length(site: Site, points: Floats) -> float:
+@ROUTES.entry
+def route_length(site: Site, points: Points) -> float:
     """The length of any polyline, along the bottom where there is a seabed."""
     length_m = 0.0
     for row in range(1, len(points)):
@@ -90,8 +91,8 @@ def route_length(site: Site, points: Floats) -> float:
     return length_m
 
 
-@lean_kernel
-def add_length_gradient(site: Site, points: Floats, anchors: Ints, weight: float, gradient: Floats) -> None:
+@ROUTES.entry
+def add_length_gradient(site: Site, points: Points, anchors: Ints, weight: float, gradient: Points) -> None:
     """Adds `weight` times the derivative of the route's length in each station's position."""
     for row in range(len(points)):
         if anchors[row] >= 0:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.kernels import Floats, Ints, Records, lean_kernel
+from infield.kernels import Floats, FloatTable, Ints, Records, Unit, bundle, load
 from infield.model import Farm
 from infield.routing.bottom import Bottom, build_bottom, seabed_warnings
 from infield.routing.geometry import TOUCH_M
-from infield.routing.walls import CORNER_COLUMNS, WALL, region_at
+from infield.routing.units import POLYGONS, ROUTES, SEABED
+from infield.routing.walls import CORNER_COLUMNS, Wall, region_at
 
 __all__ = ["IN_OBSTACLE", "ON_STEEP_SEABED", "OUTSIDE_BOUNDARY", "Site", "build_site", "misplacement", "site_warnings"]
 
@@ -20,23 +21,36 @@ ON_STEEP_SEABED = 3
 _LEAST_HALO_M = 4 * TOUCH_M
 
 
+@bundle
 class Site(NamedTuple):
     clearance_m: float
-    # The corners of the regular polygon that routes follow round a station, relative to the station.
-    halo: Floats
+    # The halo: the corners of the regular polygon that routes follow round a station, relative to the station.
+    zone: FloatTable
     # No rows without polygons. Else three trees: the ground open to cables, the boundary, and the steep seabed.
-    walls: Records
+    walls: Records[Wall]
     # The corners that routes bend round. Those of ring r start at row first_corner[2r]. A ring with very many is
     # followed by fewer, coarse ones, from row first_corner[2r + 1].
-    corners: Floats
+    corners: FloatTable
     first_corner: Ints
     bottom: Bottom
+
+    def prepare(self) -> None:
+        load(*[POLYGONS] * bool(len(self.walls)), *[SEABED] * bool(len(self.bottom.depth)))
+
+
+def has_walls(farm: Farm) -> bool:
+    return bool(farm.boundary or farm.obstacles or (farm.seabed and farm.seabed.max_slope_deg))
+
+
+def optional_units(farm: Farm) -> list[Unit]:
+    """Loaded with a caller's own units, they are compiled beside those and not one after another."""
+    return [POLYGONS] * has_walls(farm) + [SEABED] * bool(farm.seabed)
 
 
 def build_site(farm: Farm) -> Site:
     bottom = build_bottom(farm.seabed)
-    walls, corners, first_corner = np.empty(0, WALL), np.empty((0, CORNER_COLUMNS)), np.zeros(1, np.int32)
-    if farm.boundary or farm.obstacles or (farm.seabed and farm.seabed.max_slope_deg):
+    walls, corners, first_corner = Wall.zeros(0), np.empty((0, CORNER_COLUMNS)), np.zeros(1, np.int32)
+    if has_walls(farm):
         from infield.routing.polygons import outline  # Only these farms pay for importing shapely.
 
         walls, corners, first_corner = outline(farm, bottom)
@@ -62,7 +76,7 @@ def _halo(farm: Farm, clearance_m: float) -> Floats:
     return np.column_stack([*columns, np.full(sides, outer_m - radius_m)])
 
 
-@lean_kernel
+@ROUTES.entry
 def misplacement(site: Site, x: float, y: float) -> int:
     """Why no cable may lie at a point, or 0 if one may."""
     walls = site.walls

@@ -10,8 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.kernels import Floats, Ints, Records, inlined, kernel, lean_kernel
-from infield.routing.clearance import BLOCK, Span, first_halo, halo_scale, lowest_bit
+from infield.kernels import (
+    FloatTable,
+    Int32,
+    Ints,
+    Points,
+    Record,
+    Records,
+    borrow,
+    give_back,
+    inlined,
+    kernel,
+    lowest_bit,
+)
+from infield.routing.clearance import BLOCK, Span, first_halo, halo_scale
 from infield.routing.geometry import Point, distance, point_at, put_point
 from infield.routing.site import Site
 from infield.routing.walls import CORNER_COLUMNS, SLACK_M, first_wall
@@ -23,35 +35,45 @@ _EDGES_PER_NODE = 16
 # A bend costs a little, and more on one side than the other, so that rounding never chooses between equal routes.
 _LEFT_BEND_M, _RIGHT_BEND_M = 1.5e-7, 1e-7
 
-# `cost` and `parent` are set once the node is settled. `station` is the one whose halo has the corner, or -1.
-_NODE = np.dtype([("cost", "f8"), ("parent", "i4"), ("station", "i4")])
-_EDGE = np.dtype([("promise", "f8"), ("cost", "f8"), ("tail", "i4"), ("head", "i4")])
-# How many rows of each array are in use; whether coarse corners are barred, or were used; a bound on the route.
-_STATE = np.dtype(
-    [
-        *((size, "i8") for size in ("nodes", "settled", "edges", "met")),
-        ("exact", "?"),
-        ("coarsened", "?"),
-        ("longest_m", "f8"),
-    ],
-    align=True,
-)
+
+class _Node(Record):
+    cost: float  # set, as `parent` is, once the node is settled
+    parent: Int32
+    station: Int32  # the one whose halo has the corner, or -1
+
+
+class _Edge(Record):
+    promise: float  # the least length of a route through it
+    cost: float
+    tail: Int32
+    head: Int32
+
+
+class _State(Record):
+    # The rows of each array that are in use.
+    nodes: int
+    settled: int
+    edges: int
+    met: int
+    exact: bool  # coarse corners are barred
+    coarsened: bool  # coarse corners were used
+    longest_m: float  # a bound on the route
 
 
 class _Graph(NamedTuple):
     # A column for each node, holding what a row of `Site.corners` does.
-    corners: Floats
-    nodes: Records
+    corners: FloatTable
+    nodes: Records[_Node]
     settled: Ints
     # A binary heap of the edges that are not yet checked, by the least length of a route through each.
-    edges: Records
+    edges: Records[_Edge]
     # Stations, and rings as -1 - ring.
     met: Ints
-    state: Records
+    state: Records[_State]
 
 
 @kernel
-def shortest_route(site: Site, xy: Floats, span: Span, mind_walls: bool, points: Floats, anchors: Ints) -> int:
+def shortest_route(site: Site, xy: Points, span: Span, mind_walls: bool, points: Points, anchors: Ints) -> int:
     """Writes the route and returns the number of its points, or 0 if there is none.
 
     A route round coarse corners bounds the ellipse in which true ones can matter. If those are not too many, a second
@@ -60,19 +82,16 @@ def shortest_route(site: Site, xy: Floats, span: Span, mind_walls: bool, points:
     count, room, most_room, exact, longest_m = 0, _FEWEST_NODES, _MOST_NODES, False, math.inf
     while room <= most_room:
         graph = _Graph(
-            np.empty((CORNER_COLUMNS, room)),
-            np.empty(room, _NODE),
-            np.empty(room, np.int32),
-            np.empty(room * _EDGES_PER_NODE, _EDGE),
-            np.empty(room, np.int32),
-            np.empty(1, _STATE),
+            borrow((CORNER_COLUMNS, room), np.float64),
+            borrow(room, _Node),
+            borrow(room, np.int32),
+            borrow(room * _EDGES_PER_NODE, _Edge),
+            borrow(room, np.int32),
+            borrow(1, _State),
         )
         state = graph.state[0]
         state.exact, state.coarsened, state.longest_m = exact, False, longest_m
         found = _search(site, xy, span, mind_walls, graph)
-        if found == _NO_ROOM:
-            room *= 8
-            continue
         if 0 < found <= len(points):
             count, node = found, _GOAL
             for row in range(count - 1, -1, -1):
@@ -80,14 +99,19 @@ def shortest_route(site: Site, xy: Floats, span: Span, mind_walls: bool, points:
                 anchors[row] = graph.nodes[node].station
                 node = graph.nodes[node].parent
             most_room, longest_m = max(room, _MOST_NODES_TO_IMPROVE), graph.nodes[_GOAL].cost + SLACK_M
-        if not state.coarsened:
+        coarsened = state.coarsened
+        give_back(graph)
+        if found == _NO_ROOM:
+            room *= 8
+        elif coarsened:
+            exact = True
+        else:
             break
-        exact = True
     return count
 
 
-@lean_kernel
-def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph) -> int:
+@kernel
+def _search(site: Site, xy: Points, span: Span, mind_walls: bool, graph: _Graph) -> int:
     state = graph.state[0]
     state.nodes, state.settled, state.edges, state.met = 2, 0, 0, 0
     for end, station, at in ((_START, span.a, span.start), (_GOAL, span.b, span.goal)):
@@ -99,7 +123,7 @@ def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph)
     while True:
         if graph.nodes[head].parent < 0:
             p, q = _place(graph, tail), _place(graph, head)
-            station = first_halo(site.halo, xy, span, p, q) if head != _START else -1
+            station = first_halo(site.zone, xy, span, p, q) if head != _START else -1
             wall = first_wall(site.walls, p, q)[0] if mind_walls and station < 0 else -1
             if station >= 0 or wall >= 0:
                 if not _meet(site, xy, span, graph, station if station >= 0 else -1 - site.walls[wall].ring):
@@ -119,22 +143,22 @@ def _search(site: Site, xy: Floats, span: Span, mind_walls: bool, graph: _Graph)
 
 
 @inlined
-def _count_points(nodes: Records) -> int:
+def _count_points(nodes: Records[_Node]) -> int:
     count, node = 1, _GOAL
     while node != _START:
         count, node = count + 1, nodes[node].parent
     return count
 
 
-@lean_kernel
-def _meet(site: Site, xy: Floats, span: Span, graph: _Graph, obstacle: int) -> bool:
+@kernel
+def _meet(site: Site, xy: Points, span: Span, graph: _Graph, obstacle: int) -> bool:
     """Adds the corners of an obstacle, unless they are there already. False if there is no room."""
     state = graph.state[0]
     for row in range(state.met):
         if graph.met[row] == obstacle:
             return True
     if obstacle >= 0:
-        source, first, last, origin = site.halo, 0, len(site.halo), point_at(xy, obstacle)
+        source, first, last, origin = site.zone, 0, len(site.zone), point_at(xy, obstacle)
         scale = halo_scale(span, origin)
     else:
         group = 2 * (-1 - obstacle)
@@ -180,7 +204,7 @@ def _tangent(graph: _Graph, node: int, p: Point, from_an_end: bool) -> bool:
     return ((before <= SLACK_M) | (after <= SLACK_M)) & ((before >= -slack_m) | (after >= -slack_m))
 
 
-@lean_kernel
+@kernel
 def _offer_edges(graph: _Graph, tail: int, first_head: int) -> bool:
     """Queues the taut edges from a settled node to the nodes from `first_head` on. False if there is no room."""
     state, p = graph.state[0], _place(graph, tail)

@@ -9,13 +9,23 @@ import math
 
 import numpy as np
 
-from infield.kernels import Floats, Ints, Records, lean_kernel
+from infield.kernels import Floats, Int32, Ints, Record, Records, inlined
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness
+from infield.routing.units import POLYGONS
 
-WALL = np.dtype(
-    [("x0", "f8"), ("y0", "f8"), ("x1", "f8"), ("y1", "f8"), ("after", "i4"), ("ring", "i4"), ("region", "i4")],
-    align=True,
-)
+
+class Wall(Record):
+    """A wall, or a box round some."""
+
+    x0: float
+    y0: float
+    x1: float
+    y1: float
+    after: Int32
+    ring: Int32
+    region: Int32  # the piece of open ground that it bounds
+
+
 _WALLS_IN_A_BOX = 6
 # A corner is a row of: x and y; the outward unit normals of the edges before and after it; and its slack, which is
 # how much further than SLACK_M behind those edges a station may stand.
@@ -23,12 +33,12 @@ CORNER_COLUMNS = 7
 SLACK_M = 2 * TOUCH_M
 
 
-def wall_tree(edges: Floats, rings: Ints, regions: Ints, root: int) -> Records:
+def wall_tree(edges: Floats, rings: Ints, regions: Ints, root: int) -> Records[Wall]:
     """The tree of (n, 4) `edges`, to be stored from row `root`."""
     low, high = np.minimum(edges[:, :2], edges[:, 2:]), np.maximum(edges[:, :2], edges[:, 2:])
     middles = (low + high) / 2
     walls = np.column_stack([edges, np.zeros(len(edges)), rings, regions])
-    rows = np.empty((2 * len(edges) + 1, len(WALL.names or ())))
+    rows = np.empty((2 * len(edges) + 1, len(Wall.dtype.names or ())))
 
     def fill(row: int, members: Ints) -> int:
         if len(members) <= _WALLS_IN_A_BOX:
@@ -43,15 +53,20 @@ def wall_tree(edges: Floats, rings: Ints, regions: Ints, root: int) -> Records:
         return after
 
     size = fill(0, np.arange(len(edges), dtype=np.int32))
-    return np.array(list(map(tuple, rows[:size].tolist())), dtype=WALL)
+    return Wall.rows(list(map(tuple, rows[:size].tolist())))
 
 
-@lean_kernel
-def first_wall(walls: Records, p: Point, q: Point) -> tuple[int, float]:
+@inlined
+def first_wall(walls: Records[Wall], p: Point, q: Point) -> tuple[int, float]:
     """The row of the first tree's wall that the segment from p to q meets first, or -1, and the share before it."""
+    return _first_wall(walls, p, q) if len(walls) else (-1, math.inf)
+
+
+@POLYGONS.entry
+def _first_wall(walls: Records[Wall], p: Point, q: Point) -> tuple[int, float]:
     found, share = -1, math.inf
     west, east, south, north = min(p[0], q[0]), max(p[0], q[0]), min(p[1], q[1]), max(p[1], q[1])
-    row, end = 0, walls[0].after if len(walls) else 0
+    row, end = 0, walls[0].after
     while row < end:
         wall = walls[row]
         start, stop = (wall.x0, wall.y0), (wall.x1, wall.y1)
@@ -70,8 +85,8 @@ def first_wall(walls: Records, p: Point, q: Point) -> tuple[int, float]:
     return found, share
 
 
-@lean_kernel
-def region_at(walls: Records, root: int, p: Point) -> int:
+@POLYGONS.entry
+def region_at(walls: Records[Wall], root: int, p: Point) -> int:
     """Which polygon of a tree holds p, or -1. A ray to the east leaves it first."""
     region, nearest, inside = -1, math.inf, False
     row, end = root, walls[root].after
@@ -91,8 +106,8 @@ def region_at(walls: Records, root: int, p: Point) -> int:
     return region if inside else -1
 
 
-@lean_kernel
-def step_inside(walls: Records, p: Point) -> Point:
+@POLYGONS.entry
+def step_inside(walls: Records[Wall], p: Point) -> Point:
     """The point nearest to p that lies just inside a polygon of the first tree."""
     nearest, least = -1, math.inf
     row = 0

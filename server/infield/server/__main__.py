@@ -1,5 +1,6 @@
 """The command line of `infield serve`."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,7 @@ def serve(log_level: str, workers: int | None, **flags: Any) -> None:
         settings = Settings(workers=workers, **flags)
     except InputError as error:
         raise click.UsageError(str(error)) from None
-    log_to_stderr(log_level)
+    log_to_stderr(logging.getLevelNamesMapping()[log_level.upper()])
     from infield.server.app import exit_now, run  # Not for --help, which should be quick.
 
     exit_now(run(settings))

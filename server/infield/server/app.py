@@ -32,11 +32,11 @@ _OPTIONS = [
 _STORE_THREADS = 32
 
 
-def run(settings: Settings, on_listening: Callable[[], None] = lambda: None) -> int:
+def run(settings: Settings, on_listening: Callable[[], None] = lambda: None, *, compile_ahead: bool = True) -> int:
     """Serves until SIGTERM or SIGINT, and returns the exit status."""
     try:
         # Not asyncio.run, which would wait for threads that are still compiling or estimating.
-        asyncio.new_event_loop().run_until_complete(_serve(settings, on_listening))
+        asyncio.new_event_loop().run_until_complete(_serve(settings, on_listening, compile_ahead))
     except (InputError, ServiceError) as error:
         log.error(str(error), extra={"event": "refused"})
         return 2
@@ -53,7 +53,7 @@ def exit_now(status: int) -> NoReturn:
     os._exit(status)
 
 
-async def _serve(settings: Settings, on_listening: Callable[[], None]) -> None:
+async def _serve(settings: Settings, on_listening: Callable[[], None], compile_ahead: bool) -> None:
     loop = asyncio.get_running_loop()
     loop.set_default_executor(ThreadPoolExecutor(_STORE_THREADS))
     ending = asyncio.Event()
@@ -66,7 +66,7 @@ async def _serve(settings: Settings, on_listening: Callable[[], None]) -> None:
     server = grpc.aio.server(options=_OPTIONS)
     addresses = {"address": _bind(server, settings), "metrics": metrics.serve(settings.metrics)}
     crew.start()
-    with loading():  # Only now, so that the workers load numba at the same time as we do.
+    with loading():  # Only now, so that the workers load their libraries at the same time as we do.
         from infield.server.calls.compute import Compute
         from infield.server.calls.estimates import EstimateService
         from infield.server.calls.job_service import JobService
@@ -86,7 +86,7 @@ async def _serve(settings: Settings, on_listening: Callable[[], None]) -> None:
             await checks.set(name, status.SERVING if ready else status.NOT_SERVING)
 
     async def warm_up() -> None:
-        await compute.warm_up()
+        await compute.warm_up(kernels=compile_ahead)
         await asyncio.to_thread(crew.wait_until_ready)
         await report(True)
         log.info("serving", extra={"event": "serving"})

@@ -8,7 +8,7 @@ from pythonjsonlogger.json import JsonFormatter
 log = logging.getLogger("infield")
 
 
-def log_to_stderr(level: str) -> None:
+def log_to_stderr(level: int) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # gRPC writes its own lines, which are not JSON.
     handler = logging.StreamHandler()
     handler.setFormatter(
@@ -16,4 +16,4 @@ def log_to_stderr(level: str) -> None:
     )
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
     logging.captureWarnings(True)
-    log.setLevel(level.upper())
+    log.setLevel(level)

@@ -3,6 +3,7 @@
 It ends, and removes the folder, when its standard input closes, which happens however the command ends.
 """
 
+import logging
 import math
 import os
 import signal
@@ -25,7 +26,7 @@ def _end_with_input() -> None:
 
 
 def main() -> None:
-    log_to_stderr("info")
+    log_to_stderr(logging.INFO)
     parent = None if len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_FOLDER else "/tmp"
     with tempfile.TemporaryDirectory(prefix="infield-", dir=parent) as folder:
         settings = Settings(
@@ -38,7 +39,8 @@ def main() -> None:
             job_nice=0,
             drain_seconds=0,
         )
-        status = run(settings, on_listening=threading.Thread(target=_end_with_input, daemon=True).start)
+        # Its one farm need not wait for the kernels of features that it lacks.
+        status = run(settings, threading.Thread(target=_end_with_input, daemon=True).start, compile_ahead=False)
     exit_now(status)
 
 

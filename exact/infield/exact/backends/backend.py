@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from infield.exact.arrays import Indices
 from infield.exact.program.core import Program
+from infield.kernels import Indices
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from ortools.sat.python import cp_model
 
-from infield.exact.arrays import Indices
 from infield.exact.backends.backend import Outcome, Task
 from infield.exact.program.core import Program
+from infield.kernels import Indices
 
 _POLL_SECONDS = 0.02
 _LARGEST = 2**62

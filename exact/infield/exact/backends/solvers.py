@@ -4,7 +4,6 @@ import math
 from importlib import import_module
 
 from infield.exact.backends.backend import Backend, Outcome, Task
-from infield.exact.backends.cpsat import CpSat
 from infield.model import Solver, SolverError
 
 
@@ -13,6 +12,7 @@ class Solvers:
 
     def __init__(self, choice: Solver) -> None:
         self._choice, self._ran = choice, set[str]()
+        self._ortools = load_ortools()
         self._gurobi: Backend | None = None
         self._refused_size = math.inf
         self.reason = f"{choice} was asked for"
@@ -26,7 +26,7 @@ class Solvers:
     @property
     def name(self) -> str:
         """The solvers that ran, or the one that stood ready if the relaxation left it nothing to do."""
-        return "+".join(sorted(self._ran)) or (self._gurobi or CpSat).name
+        return "+".join(sorted(self._ran)) or (self._gurobi or self._ortools).name
 
     def solve(self, task: Task) -> Outcome:
         size = max(task.program.matrix.shape)
@@ -36,7 +36,7 @@ class Solvers:
             except SolverError as error:
                 self._fall_back(error)
                 self._refused_size = size
-        return self._run(CpSat(), task)
+        return self._run(self._ortools, task)
 
     def _run(self, backend: Backend, task: Task) -> Outcome:
         outcome = backend.solve(task)
@@ -47,6 +47,12 @@ class Solvers:
         if self._choice == "gurobi":
             raise error
         self.reason = f"{str(error).rstrip('.')}; OR-Tools took over"
+
+
+def load_ortools() -> Backend:
+    from infield.exact.backends.cpsat import CpSat  # Slow and large, so not while kernels compile.
+
+    return CpSat()
 
 
 def _load_gurobi() -> Backend:

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from infield.exact.arrays import Flags, Floats, Indices
 from infield.exact.cuts.roundings import Rounding, Roundings
 from infield.exact.cuts.set_growth import Support, best_roundings, grow_sets
 from infield.exact.program.formulation import Formulation
 from infield.exact.program.rows import Row
+from infield.kernels import Flags, Floats, Indices
 
 _LEAST_VIOLATION = 0.02
 # Sets are grown under this many roundings, from this many seeds in all, and kept if they come this close to a cut.

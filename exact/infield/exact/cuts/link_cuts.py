@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from infield.exact.arrays import Floats, Indices
 from infield.exact.program.formulation import Formulation
 from infield.exact.program.rows import Row
+from infield.kernels import Floats, Indices
 
 _LEAST_VIOLATION = 0.02
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.exact.arrays import Floats, Indices
+from infield.kernels import Floats, Indices
 
 _MOST_FRACTIONS = 130
 _MOST_STEPS = 8

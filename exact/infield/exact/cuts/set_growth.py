@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.exact.arrays import Flags, Floats, Indices
-from infield.kernels import inlined, lean_kernel
+from infield.exact.units import PROOF
+from infield.kernels import Flags, FlagTable, Floats, FloatTable, IndexTable, Indices, bundle, inlined
 
 _MOST_FLIPS = 120
 
 
+@bundle
 class Support(NamedTuple):
     """The solution as a graph over turbines, valued by a single mixed-integer rounding."""
 
@@ -39,7 +40,7 @@ def _right_side(support: Support, load: int) -> int:
 
 @inlined
 def _grow(
-    support: Support, sign: int, left: float, load: int, noise: Floats, change: Floats, work: Indices
+    support: Support, sign: int, left: float, load: int, noise: Floats, change: Floats, work: IndexTable
 ) -> tuple[float, int]:
     """Keep flipping the turbine that adds least slack. Returns the largest violation, and after how many flips.
 
@@ -71,9 +72,15 @@ def _grow(
     return best, best_flips
 
 
-@lean_kernel
+@PROOF.entry
 def _grow_sets(
-    support: Support, seeds: Indices, noise: Floats, sets: Flags, violations: Floats, changes: Floats, work: Indices
+    support: Support,
+    seeds: Indices,
+    noise: Floats,
+    sets: FlagTable,
+    violations: Floats,
+    changes: FloatTable,
+    work: IndexTable,
 ) -> None:
     turbines, change, among_all = len(noise), changes[0], changes[1]
     all_left, all_load = 0.0, 0
@@ -94,8 +101,10 @@ def _grow_sets(
             sets[i, turbine] = (-flips <= work[0, turbine] < 0) == growing
 
 
-@lean_kernel
-def best_roundings(flows: Floats, coefficients: Floats, right: Floats, chosen: Indices, violations: Floats) -> None:
+@PROOF.entry
+def best_roundings(
+    flows: FloatTable, coefficients: FloatTable, right: Floats, chosen: Indices, violations: Floats
+) -> None:
     """For each set's row of `flows`, the most violated of the cuts `coefficients[:, cut] · flows ≥ right[cut]`."""
     slack = coefficients[-1]  # a spare row
     for i in range(len(flows)):

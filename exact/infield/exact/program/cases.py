@@ -13,10 +13,10 @@ import numpy as np
 
 from infield.costing.feasibility import feeder_turbines
 from infield.costing.rulebook import TIER_SLACK_M, loss_table
-from infield.exact.arrays import Flags, Floats, Indices
 from infield.exact.program.formulation import Formulation
 from infield.exact.program.ratings import CHEAPEST, KEPT
 from infield.exact.program.rows import Row
+from infield.kernels import Flags, Floats, Indices
 
 OPEN, BANNED = -2, -1
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from infield.exact.arrays import Floats, Indices
 from infield.exact.program.cases import Case
 from infield.exact.program.rows import Row, ranges
+from infield.kernels import Floats, Indices
 
 _STEPS_PER_METRE = 10_000
 

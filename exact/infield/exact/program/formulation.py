@@ -12,10 +12,10 @@ from scipy import sparse
 
 from infield.costing.cost import connection_cost
 from infield.costing.evaluation import PreparedFarm
-from infield.exact.arrays import Floats, Indices
 from infield.exact.program.links import Links
 from infield.exact.program.ratings import KEPT, list_ratings
 from infield.exact.program.rows import Row, make_row, write_out
+from infield.kernels import Floats, Indices
 
 
 class Formulation:

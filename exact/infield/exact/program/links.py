@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from infield.costing.evaluation import PreparedFarm
-from infield.exact.arrays import Flags, Floats, Indices
-from infield.kernels import lean_kernel
+from infield.exact.units import PROOF
+from infield.kernels import Flags, FlagTable, Floats, FloatTable, Indices, Points
 from infield.routing.checks import routes_cross
 from infield.routing.chords import Chords, find_suspects, new_chords, set_chord
 from infield.routing.router import MOST_POINTS, find_route
@@ -23,7 +23,7 @@ class Links:
     def __init__(self, prepared: PreparedFarm, heed: Callable[[], None]) -> None:
         self._prepared, self._heed = prepared, heed
         self.stations = len(prepared.xy)
-        self.length_m: Floats = cdist(prepared.xy, prepared.xy)
+        self.length_m: FloatTable = cdist(prepared.xy, prepared.xy)
         self.length_m[self.length_m > prepared.rulebook.max_link_m * (1 + 1e-12)] = np.inf
         np.fill_diagonal(self.length_m, np.inf)
         self._routes: dict[int, Floats] = {}
@@ -56,8 +56,8 @@ class Links:
         return crossing | crossing.T
 
 
-@lean_kernel
-def _find_crossings(points: Floats, starts: Indices, chords: Chords, crossing: Flags) -> None:
+@PROOF.entry
+def _find_crossings(points: Points, starts: Indices, chords: Chords, crossing: FlagTable) -> None:
     for i in range(len(crossing)):
         route = points[starts[i] : starts[i + 1]]
         set_chord(chords, i, route)

@@ -8,17 +8,18 @@ writes out the rows for given columns, and one weighs them by their duals for pr
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from infield.exact.arrays import Flags, Floats, Indices
-from infield.kernels import inlined, lean_kernel
+from infield.exact.units import PROOF
+from infield.kernels import Array, Flags, Floats, FloatTable, IndexTable, Indices, bundle, inlined
 
 _LEAVING, _ENTERING, _INSIDE = range(3)
 _FIRST_ARC_PROFILE = 3
+_ByColumn = Annotated[Floats, Array(np.float64, 3)]  # [tail, head, rating]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +61,12 @@ def ranges(rows: Sequence[Row]) -> tuple[Floats, Floats]:
     return np.array([row.low for row in rows], float), np.array([row.high for row in rows], float)
 
 
+@bundle
 class Packed(NamedTuple):
     members: Indices
-    profiles: Floats
-    arcs: Indices
-    starts: Indices  # [row] of members, profiles and arcs
+    profiles: FloatTable
+    arcs: IndexTable
+    starts: IndexTable  # [row] of members, profiles and arcs
     per_metre: Flags
 
 
@@ -79,15 +81,16 @@ def pack(rows: Sequence[Row]) -> Packed:
     )
 
 
+@bundle
 class _Incidence(NamedTuple):
     """The columns at each station, as their tail and then as their head."""
 
-    columns: Indices
-    by_end: Indices  # [end]: column numbers in order of station
-    starts: Indices  # [end, station]
+    columns: IndexTable
+    by_end: IndexTable  # [end]: column numbers in order of station
+    starts: IndexTable  # [end, station]
 
 
-def write_out(rows: Sequence[Row], columns: Indices, length_m: Floats) -> sparse.csr_array:
+def write_out(rows: Sequence[Row], columns: Indices, length_m: FloatTable) -> sparse.csr_array:
     """The coefficients of `columns`, an array of (tail, head, rating)."""
     ends, stations = columns[:, :2].T, np.arange(len(length_m) + 1)
     by_end = np.ascontiguousarray(np.argsort(ends, kind="stable"))
@@ -114,9 +117,9 @@ def _put(indices: Indices, values: Floats, filled: int, column: int, value: floa
     return filled + (value != 0)
 
 
-@lean_kernel
+@PROOF.entry
 def _write_out(
-    rows: Packed, at: _Incidence, length_m: Floats, member: Flags, starts: Indices, indices: Indices, values: Floats
+    rows: Packed, at: _Incidence, length_m: FloatTable, member: Flags, starts: Indices, indices: Indices, values: Floats
 ) -> None:
     filled = 0
     for row in range(len(rows.per_metre)):
@@ -145,7 +148,7 @@ def _write_out(
         starts[row + 1] = filled
 
 
-def weigh(rows: Packed, duals: Floats, tails: range, length_m: Floats) -> Floats:
+def weigh(rows: Packed, duals: Floats, tails: range, length_m: FloatTable) -> Floats:
     """[tail - tails.start, head, rating]: each column's coefficients, summed with the duals as weights."""
     ratings = rows.profiles.shape[1]
     total = np.zeros((len(tails), len(length_m), ratings))
@@ -156,9 +159,15 @@ def weigh(rows: Packed, duals: Floats, tails: range, length_m: Floats) -> Floats
     return total
 
 
-@lean_kernel
+@PROOF.entry
 def _weigh(
-    rows: Packed, duals: Floats, first_tail: int, length_m: Floats, total: Floats, by_tail: Floats, by_head: Floats
+    rows: Packed,
+    duals: Floats,
+    first_tail: int,
+    length_m: FloatTable,
+    total: _ByColumn,
+    by_tail: FloatTable,
+    by_head: FloatTable,
 ) -> None:
     for row in range(len(duals)):
         dual, profiles = duals[row], rows.profiles[rows.starts[row, 1] :]

@@ -1,17 +1,16 @@
 """From a layout to its columns, and back."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from infield.costing.check import appraise
 from infield.costing.evaluation import NO_ROUTE
-from infield.costing.layout import Layout, add_link, new_layout
-from infield.exact.arrays import Indices
+from infield.costing.layout import LaidLink, Layout, add_link, new_layout
 from infield.exact.program.cases import Case
 from infield.exact.program.ratings import KEPT
+from infield.kernels import Indices, Records
 
 
-def to_columns(case: Case, links: NDArray[np.void]) -> Indices:
+def to_columns(case: Case, links: Records[LaidLink]) -> Indices:
     """The keys of a layout's links, each in the cable that the case gives it. Overloaded links have none."""
     formulation, ratings = case.formulation, case.formulation.ratings
     tails, heads = links["tail"].astype(np.int64), links["head"].astype(np.int64)

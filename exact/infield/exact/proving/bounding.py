@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from infield.exact.arrays import Indices
 from infield.exact.board import Board
 from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.cuts.link_cuts import crossing_cuts, growth_cuts
@@ -12,6 +11,7 @@ from infield.exact.program.cases import Case
 from infield.exact.program.rows import Row
 from infield.exact.proving.pricing import Pricing, price_columns
 from infield.exact.proving.relaxation import Relaxation
+from infield.kernels import Indices
 
 _FIRST_NEIGHBOURS = 4
 _MOST_FIRST_COLUMNS = 200_000

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infield.exact.arrays import Floats
 from infield.exact.program.rows import Row
 from infield.exact.proving.relaxation import Relaxation
+from infield.kernels import Floats
 
 _TRIAL_ITERATIONS = 60
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from infield.exact.arrays import Floats, Indices
 from infield.exact.proving.relaxation import Relaxation
 from infield.heuristics.candidate import Ends
+from infield.kernels import Floats, Indices
 
 
 class Guide:

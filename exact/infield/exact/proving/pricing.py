@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infield.exact.arrays import Floats, Indices
 from infield.exact.program.cases import Case
 from infield.exact.program.rows import Row, pack, ranges, weigh
+from infield.kernels import Floats, Indices
 
 _CHUNK_COLUMNS = 1_000_000
 _MOST_LISTED = 400_000

@@ -6,10 +6,10 @@ import math
 import threading
 from dataclasses import dataclass
 
-from infield.exact.arrays import Indices
 from infield.exact.board import Board
 from infield.exact.program.cases import Case
 from infield.exact.proving.relaxation import Snapshot
+from infield.kernels import Indices
 
 # Taken off the bound, so that rounding errors cannot lift it above the optimum.
 _ROUNDING = 1e-11

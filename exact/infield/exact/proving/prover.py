@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from infield.exact.arrays import Indices
 from infield.exact.backends.backend import Task
 from infield.exact.backends.solvers import Solvers
 from infield.exact.board import Board
@@ -20,6 +19,7 @@ from infield.exact.proving.guide import Guide
 from infield.exact.proving.pricing import Pricing
 from infield.exact.proving.proof import Proof, Subproblem
 from infield.exact.proving.relaxation import Relaxation, Snapshot
+from infield.kernels import Indices
 
 # A first core has this many columns, which with their links fit Gurobi's size-limited licence, and this much time.
 # Both grow while a subproblem cannot be split.

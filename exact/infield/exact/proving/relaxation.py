@@ -7,9 +7,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from infield.exact.arrays import Flags, Floats, Indices
 from infield.exact.program.cases import Case
 from infield.exact.program.rows import Row, ranges
+from infield.kernels import Flags, Floats, Indices
 
 _BASIC = highspy.HighsBasisStatus.kBasic
 # The linear solver is asked to return this often, so that a stop is heeded.

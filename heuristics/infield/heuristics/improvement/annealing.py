@@ -17,7 +17,8 @@ from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.randomness import below, uniform
 from infield.heuristics.search.sorting import sort_by
 from infield.heuristics.search.state import Search
-from infield.kernels import inlined, lean_kernel
+from infield.heuristics.units import SEARCH
+from infield.kernels import inlined
 from infield.routing.geometry import station_distance
 
 _STAGE_TRIALS = 100
@@ -89,7 +90,7 @@ def _focus_on(search: Search, region: int) -> None:
         sort_by(search.focus, remoteness)
 
 
-@lean_kernel
+@SEARCH.entry
 def anneal(search: Search, trials: int, hot: float, region: int, afresh: bool) -> None:
     """Cool `region` turbines from a temperature of `hot`, in costs of a typical link.
 

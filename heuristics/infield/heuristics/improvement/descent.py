@@ -6,7 +6,8 @@ from infield.heuristics.search.links import has_room
 from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.state import Search
 from infield.heuristics.search.tree import next_in_subtree
-from infield.kernels import inlined, lean_kernel
+from infield.heuristics.units import SEARCH
+from infield.kernels import inlined
 from infield.routing.geometry import station_distance, wide
 
 _NEIGHBOURS = 8
@@ -41,7 +42,7 @@ def _improve_at(search: Search, turbine: int, thorough: bool) -> int:
     return -1
 
 
-@lean_kernel
+@SEARCH.entry
 def descend(search: Search, thorough: bool) -> None:
     """After the first pass, only the turbines of feeders that have changed are looked at again."""
     nodes, tally, awake = search.tree.nodes, search.tree.tally[0], search.order[0]

@@ -8,7 +8,7 @@ from infield.heuristics.search.links import has_room, link_between
 from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.state import Search
 from infield.heuristics.search.tree import next_in_subtree, penalised, price_move
-from infield.kernels import inlined, lean_kernel
+from infield.kernels import inlined, kernel
 from infield.routing.geometry import station_distance
 
 _LONGEST_CHAIN = 16
@@ -24,7 +24,7 @@ def _best_ejection(search: Search, gate: int, newcomer: int) -> tuple[int, int, 
     excess = nodes[gate].load - len(tree.price) + 1
     best, move = math.inf, (-1, -1, -1)
     turbine = gate
-    for _ in range(nodes[gate].size - 1):
+    for _ in range(nodes[gate].turbines - 1):
         turbine = top = next_in_subtree(nodes, turbine, gate)
         while nodes[top].load < excess:
             top = nodes[top].parent
@@ -43,7 +43,7 @@ def _best_ejection(search: Search, gate: int, newcomer: int) -> tuple[int, int, 
     return move
 
 
-@lean_kernel
+@kernel
 def try_ejections(search: Search, turbine: int, parent: int, top: int, threshold: float) -> bool:
     """The plain move into a feeder that has no room for it, and the chain that follows."""
     tree, nodes, tally = search.tree, search.tree.nodes, search.tree.tally[0]

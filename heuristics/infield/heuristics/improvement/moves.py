@@ -6,11 +6,11 @@ from infield.heuristics.search.randomness import below
 from infield.heuristics.search.rings import close_rings, drop_spare_at
 from infield.heuristics.search.state import MOST_PLANNED, Search
 from infield.heuristics.search.tree import penalised, price_move
-from infield.kernels import inlined, lean_kernel
+from infield.kernels import inlined, kernel
 from infield.routing.geometry import station_distance
 
 
-@lean_kernel
+@kernel
 def finish(search: Search, possible: bool, threshold: float) -> bool:
     if not possible:
         undo(search)
@@ -98,7 +98,7 @@ def plan_exchange(search: Search, turbine: int, parent: int, top: int) -> None:
         plan(search, child, nodes[top].parent, child)
 
 
-@lean_kernel
+@kernel
 def try_plan(search: Search, threshold: float) -> bool:
     """Try the planned moves as one, unless their lengths alone show that they cannot pay."""
     tree, tally = search.tree, search.tree.tally[0]
@@ -118,7 +118,7 @@ def try_plan(search: Search, threshold: float) -> bool:
     return finish(search, possible, threshold)
 
 
-@lean_kernel
+@kernel
 def try_spare(search: Search, turbine: int, other: int, threshold: float) -> bool:
     """Remove or restore an idle existing cable, or close a ring at this turbine by another spare."""
     tree, tally = search.tree, search.tree.tally[0]

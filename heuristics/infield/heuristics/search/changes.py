@@ -5,19 +5,19 @@ import math
 from infield.heuristics.search.crossings import lay, lift
 from infield.heuristics.search.links import link_between, route_link
 from infield.heuristics.search.randomness import uniform
-from infield.heuristics.search.state import Search, Tree
+from infield.heuristics.search.state import KnownLink, Search, Tally, Tree
 from infield.heuristics.search.tree import Price, ends_change, link_price, move_subtree, penalised, price_move
-from infield.kernels import Records, inlined, lean_kernel
+from infield.kernels import inlined, kernel
 
 
 @inlined
-def begin(tally: Records) -> None:
+def begin(tally: Tally) -> None:
     tally.steps = 0
     tally.cost_before, tally.overload_before, tally.ends_before = tally.cost, tally.overload, tally.ends
 
 
 @inlined
-def change_so_far(tally: Records) -> float:
+def change_so_far(tally: Tally) -> float:
     price = (tally.cost - tally.cost_before, tally.overload - tally.overload_before, tally.ends - tally.ends_before)
     return penalised(tally, price)
 
@@ -48,23 +48,23 @@ def _flip_spare(search: Search, number: int) -> None:
                 search.spares[i] = search.spares[tally.spares]
 
 
-@lean_kernel
+@kernel
 def toggle_spare(search: Search, number: int) -> None:
     """Lay a link that is not in use as a spare cable, or drop one that is spare."""
     link = search.tree.links[number]
     sign = -1 if link.spare else 1
     a, b = ends_change(search.tree, link.a, sign), ends_change(search.tree, link.b, sign)
-    price = (sign * link_price(search.tree, link, 0)[0] + a[0] + b[0], 0.0, float(a[1] + b[1]))
+    price = (sign * link_price(search.tree, link.length, link.built, 0)[0] + a[0] + b[0], 0.0, float(a[1] + b[1]))
     _record(search, price, -1, 0, -1 if link.spare else number, number if link.spare else -1)
     _flip_spare(search, number)
 
 
 @inlined
-def must_stay(tree: Tree, link: Records) -> bool:
+def must_stay(tree: Tree, link: KnownLink) -> bool:
     return link.built >= 0 and not tree.kept[link.built].removable
 
 
-@lean_kernel
+@kernel
 def rehang(search: Search, turbine: int, parent: int, top: int) -> bool:
     """Make a move as the next step, unless it would not leave a tree. An existing cable may stay on as a spare."""
     tree = search.tree
@@ -83,7 +83,7 @@ def rehang(search: Search, turbine: int, parent: int, top: int) -> bool:
     return True
 
 
-@lean_kernel
+@kernel
 def undo(search: Search) -> None:
     """Take back every step. They stay on record, so that `_redraw` can follow."""
     tally = search.tree.tally[0]
@@ -116,14 +116,14 @@ def _measure(search: Search, number: int) -> None:
     tree, link = search.tree, search.tree.links[number]
     tail = tree.nodes[link.a if tree.nodes[link.a].outlet == number else link.b]
     load = 0 if link.spare else tail.load
-    before = link_price(tree, link, load)[0]
+    before = link_price(tree, link.length, link.built, load)[0]
     route_link(search, link)
-    tree.tally[0].cost += link_price(tree, link, load)[0] - before
+    tree.tally[0].cost += link_price(tree, link.length, link.built, load)[0] - before
     if not link.spare:
         tail.length = link.length
 
 
-@lean_kernel
+@kernel
 def _redraw(search: Search, crosses_nothing: bool) -> None:
     """Lift the links that the steps took out of use, and lay those that they brought in."""
     tree, steps = search.tree, search.steps[: search.tree.tally[0].steps]
@@ -137,7 +137,7 @@ def _redraw(search: Search, crosses_nothing: bool) -> None:
                         lift(search, number)
 
 
-@lean_kernel
+@kernel
 def settle(search: Search, threshold: float) -> bool:
     """Keep the change if it adds less than `threshold` to the penalised cost, and undo it otherwise."""
     tree, tally = search.tree, search.tree.tally[0]

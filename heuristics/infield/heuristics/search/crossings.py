@@ -2,14 +2,14 @@
 
 from infield.costing.layout import route_of
 from infield.heuristics.search.links import sketch_link
-from infield.heuristics.search.state import Search
-from infield.kernels import Records, inlined, lean_kernel
+from infield.heuristics.search.state import KnownLink, Search
+from infield.kernels import inlined, kernel
 from infield.routing.checks import routes_cross
 from infield.routing.chords import copy_chord, find_suspects, set_chord
 
 
 @inlined
-def _count_crossings(search: Search, link: Records, change: int) -> None:
+def _count_crossings(search: Search, link: KnownLink, change: int) -> None:
     links, tally = search.tree.links, search.tree.tally[0]
     for slot in search.chords.suspects[: find_suspects(search.chords, link.slot, tally.laid)]:
         other = links[search.laid[slot]]
@@ -31,7 +31,7 @@ def would_cross(search: Search, number: int, ignored: int) -> bool:
     return False
 
 
-@lean_kernel
+@kernel
 def lay(search: Search, number: int, crosses_nothing: bool) -> None:
     link, tally = search.tree.links[number], search.tree.tally[0]
     if link.count == 0:
@@ -44,7 +44,7 @@ def lay(search: Search, number: int, crosses_nothing: bool) -> None:
     tally.faults += link.barred
 
 
-@lean_kernel
+@kernel
 def lift(search: Search, number: int) -> None:
     link, tally = search.tree.links[number], search.tree.tally[0]
     if link.faults > link.barred:

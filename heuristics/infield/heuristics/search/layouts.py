@@ -7,9 +7,10 @@ from infield.heuristics.search.changes import add_spare, begin, settle
 from infield.heuristics.search.crossings import lay
 from infield.heuristics.search.links import forget_links, has_room, link_between, outline_link, route_link
 from infield.heuristics.search.rings import close_rings
-from infield.heuristics.search.state import Search
+from infield.heuristics.search.state import Search, Tally
 from infield.heuristics.search.tree import add_load, attach, ends_price, imbalance, link_price
-from infield.kernels import Ints, Records, inlined, lean_kernel
+from infield.heuristics.units import SEARCH
+from infield.kernels import IntTable, inlined, kernel
 
 # Penalties, in costs of a typical link, at which no broken rule is worth what it saves.
 STRICT = 1e3
@@ -23,7 +24,7 @@ def set_penalties(search: Search, links: float) -> None:
 
 
 @inlined
-def is_valid(tally: Records) -> bool:
+def is_valid(tally: Tally) -> bool:
     return tally.overload == 0 and tally.ends == 0 and tally.faults == 0
 
 
@@ -38,7 +39,7 @@ def _clear(search: Search) -> None:
     set_penalties(search, STRICT)
     for node in tree.nodes:
         node.parent = node.outlet = node.child = node.sibling = -1
-        node.load = node.size = node.degree = 0
+        node.load = node.turbines = node.degree = 0
 
 
 @inlined
@@ -58,18 +59,18 @@ def _add_up(search: Search) -> None:
     tally.cost = tally.overload = tally.ends = 0.0
     for node in nodes:
         money, ends = ends_price(tree, node, node.degree)
-        link_money, overload = link_price(tree, node, node.load) if node.kind == 0 else (0.0, 0)
+        link_money, overload = link_price(tree, node.length, node.built, node.load) if node.kind == 0 else (0.0, 0)
         if node.kind == 1:
             overload = max(0, node.load - node.max_load)
         elif node.parent >= tally.turbines:
-            overload += imbalance(tally, node.size)
+            overload += imbalance(tally, node.turbines)
         tally.cost += money + link_money
         tally.overload += overload
         tally.ends += ends
 
 
-@lean_kernel
-def sketch_layout(search: Search, ends: Ints, star: bool) -> None:
+@kernel
+def sketch_layout(search: Search, ends: IntTable, star: bool) -> None:
     """Load a layout roughly, on straight lines except round polygons. Only a `star` is laid."""
     tree, tally = search.tree, search.tree.tally[0]
     _clear(search)
@@ -84,8 +85,8 @@ def sketch_layout(search: Search, ends: Ints, star: bool) -> None:
         _add_spares(search, ends)
 
 
-@lean_kernel
-def load_layout(search: Search, ends: Ints) -> None:
+@SEARCH.entry
+def load_layout(search: Search, ends: IntTable) -> None:
     """Make `ends`, rows as in `Estimate.links`, the search's layout. Spare cables that it needs are added."""
     tree, tally = search.tree, search.tree.tally[0]
     _clear(search)
@@ -104,13 +105,13 @@ def load_layout(search: Search, ends: Ints) -> None:
 
 
 @inlined
-def _add_spares(search: Search, ends: Ints) -> None:
+def _add_spares(search: Search, ends: IntTable) -> None:
     tree, tally = search.tree, search.tree.tally[0]
     begin(tally)
     for row in range(tally.turbines, len(ends)):
         if ends[row, 0] < 0:
             break
-        if tally.ring or find_built(tree.kept, ends[row, 0], ends[row, 1]) >= 0:
+        if tally.ring or find_built(search.built, ends[row, 0], ends[row, 1]) >= 0:
             add_spare(search, ends[row, 0], ends[row, 1])
     for kept in tree.kept:
         if not kept.removable:
@@ -118,8 +119,8 @@ def _add_spares(search: Search, ends: Ints) -> None:
     settle(search, 1e300)
 
 
-@lean_kernel
-def store_layout(search: Search, ends: Ints) -> int:
+@kernel
+def store_layout(search: Search, ends: IntTable) -> int:
     """Write the search's layout to `ends`, closed by a row of -1, and return the number of links."""
     tally = search.tree.tally[0]
     for turbine in range(tally.turbines):
@@ -132,7 +133,7 @@ def store_layout(search: Search, ends: Ints) -> int:
 
 
 @inlined
-def score(tally: Records) -> float:
+def score(tally: Tally) -> float:
     """Ranks layouts: by what they break, and then by cost."""
     return tally.cost + STRICT * tally.scale * (tally.overload + tally.ends + tally.faults)
 
@@ -145,7 +146,7 @@ def keep_if_best(search: Search) -> None:
         store_layout(search, search.best)
 
 
-@lean_kernel
+@SEARCH.entry
 def submit(search: Search, rulebook: Rulebook, layout: Layout) -> tuple[float, int, int]:
     """Put the search's layout through the check, and store it in `draft`. Returns its cost, faults and links."""
     tree, tally, summary = search.tree, search.tree.tally[0], layout.summary[0]
@@ -165,8 +166,8 @@ def submit(search: Search, rulebook: Rulebook, layout: Layout) -> tuple[float, i
     return cost, faults, store_layout(search, search.draft)
 
 
-@lean_kernel
-def is_forest(ends: Ints, rulebook: Rulebook) -> bool:
+@SEARCH.entry
+def is_forest(ends: IntTable, rulebook: Rulebook) -> bool:
     """Whether `ends` can be loaded: row i is the outlet of turbine i, and every turbine reaches a substation."""
     turbines, stations = rulebook.turbines, len(rulebook.stations)
     if not turbines <= len(ends) <= 2 * turbines + len(rulebook.built):

@@ -2,8 +2,8 @@
 
 from infield.costing.layout import route_of, straight_route
 from infield.costing.rulebook import find_built
-from infield.heuristics.search.state import Search
-from infield.kernels import Records, inlined, lean_kernel
+from infield.heuristics.search.state import KnownLink, Search
+from infield.kernels import inlined, kernel
 from infield.routing.checks import trespass
 from infield.routing.geometry import station_distance
 from infield.routing.router import MOST_POINTS, find_route, route_length
@@ -14,7 +14,7 @@ def _home(search: Search, a: int, b: int) -> int:
     return (a * 8191 + b) * 2654435761 >> 7 & len(search.table) - 1
 
 
-@lean_kernel
+@kernel
 def forget_links(search: Search) -> None:
     tally = search.tree.tally[0]
     for link in search.tree.links[: tally.links]:
@@ -41,7 +41,7 @@ def link_between(search: Search, one: int, other: int) -> int:
         a,
         b,
         station_distance(search.xy, a, b),
-        find_built(search.tree.kept, a, b),
+        find_built(search.built, a, b),
     )
     link.slot, link.count, link.faults = -1, 0, 0
     link.routed, link.spare, link.barred = False, False, link.length > tally.max_link_m
@@ -58,7 +58,7 @@ def has_room(search: Search) -> bool:
 
 
 @inlined
-def sketch_link(search: Search, link: Records) -> None:
+def sketch_link(search: Search, link: KnownLink) -> None:
     """Let the straight line stand in for the route."""
     tally = search.tree.tally[0]
     link.first = tally.points
@@ -67,7 +67,7 @@ def sketch_link(search: Search, link: Records) -> None:
 
 
 @inlined
-def outline_link(search: Search, link: Records) -> None:
+def outline_link(search: Search, link: KnownLink) -> None:
     """Sketch a link that has no route yet, or route it if a polygon is in its way."""
     if link.count == 0:
         sketch_link(search, link)
@@ -75,8 +75,8 @@ def outline_link(search: Search, link: Records) -> None:
             route_link(search, link)
 
 
-@lean_kernel
-def route_link(search: Search, link: Records) -> None:
+@kernel
+def route_link(search: Search, link: KnownLink) -> None:
     """Give a link that is not laid its true route and length."""
     nodes, tally = search.tree.nodes, search.tree.tally[0]
     link.routed = True

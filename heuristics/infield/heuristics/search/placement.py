@@ -5,7 +5,8 @@ import math
 from infield.heuristics.search.links import forget_links
 from infield.heuristics.search.sorting import sort_by
 from infield.heuristics.search.state import NEIGHBOURS, Search
-from infield.kernels import Floats, Ints, inlined, lean_kernel
+from infield.heuristics.units import SEARCH
+from infield.kernels import Floats, Ints, inlined, kernel
 from infield.routing.checks import keeps_clearance
 from infield.routing.geometry import station_distance
 from infield.routing.site import misplacement
@@ -27,7 +28,7 @@ def _offer(nearest: Ints, squares: Floats, station: int, square: float) -> None:
     nearest[at], squares[at] = station, square
 
 
-@lean_kernel
+@kernel
 def _find_neighbours(search: Search) -> None:
     """Walk both ways along the farm's longer side, until that alone puts a turbine too far away."""
     xy, turbines, count = search.xy, search.tree.tally[0].turbines, turbine_neighbours(search)
@@ -61,7 +62,7 @@ def _find_neighbours(search: Search) -> None:
                 _offer(substations, squares, substation, metres)
 
 
-@lean_kernel
+@SEARCH.entry
 def set_placement(search: Search) -> None:
     """If the stations in `search.xy` have moved, forget all that depended on where they stood."""
     nodes, tally, xy = search.tree.nodes, search.tree.tally[0], search.xy

@@ -4,11 +4,11 @@ import math
 
 from infield.heuristics.search.changes import add_spare, must_stay, toggle_spare
 from infield.heuristics.search.state import Search
-from infield.kernels import inlined, lean_kernel
+from infield.kernels import inlined, kernel
 from infield.routing.geometry import station_distance
 
 
-@lean_kernel
+@kernel
 def drop_spare_at(search: Search, turbine: int) -> None:
     for number in search.spares[: search.tree.tally[0].spares]:
         link = search.tree.links[number]
@@ -31,7 +31,7 @@ def _way_home(search: Search, turbine: int) -> tuple[float, int]:
     return best
 
 
-@lean_kernel
+@kernel
 def close_rings(search: Search) -> None:
     """Drop the spare of each turbine with too many cables, and join each loose end to another or to a substation."""
     nodes, turbines = search.tree.nodes, search.tree.tally[0].turbines

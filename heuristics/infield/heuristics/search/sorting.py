@@ -1,9 +1,9 @@
 """Sorting for kernels that may not allocate."""
 
-from infield.kernels import Floats, Ints, lean_kernel
+from infield.kernels import Floats, Ints, kernel
 
 
-@lean_kernel
+@kernel
 def sort_by(order: Ints, keys: Floats) -> None:
     """Shell sort of `order` by `keys[order[i]]`."""
     gap = len(order)

@@ -1,13 +1,14 @@
 """The arrays that a search works on. They are allocated once, so that no kernel allocates."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from infield.costing.layout import ROUTE_POINTS, most_links
-from infield.costing.rulebook import Rulebook
+from infield.costing.rulebook import Built, Rulebook
 from infield.heuristics.search.loads import Loads
-from infield.kernels import Floats, Ints, Records
+from infield.kernels import Array, Floats, FloatTable, Int32, Ints, IntTable, Points, Record, Records, bundle
 from infield.routing.chords import Chords, new_chords
 from infield.routing.router import MOST_POINTS
 from infield.routing.site import Site
@@ -16,66 +17,131 @@ NEIGHBOURS = 10
 MOST_PLANNED = 12
 
 
-def _record(whole: str, real: str = "", flags: str = "", whole_kind: str = "i4") -> np.dtype[np.void]:
-    kinds = ((real, "f8"), (whole, whole_kind), (flags, "?"))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+class Node(Record):
+    """A station in the tree."""
+
+    length: float  # of its outlet, copied here for speed as `built` is
+    end_of_string: float
+    parent: Int32
+    load: Int32  # in steps of power
+    turbines: Int32  # that it carries
+    gate: Int32  # the turbine at which its feeder starts
+    built: Int32
+    degree: Int32
+    least: Int32  # cables
+    most: Int32
+    kind: Int32  # 0 for a turbine, 1 for a substation
+    outlet: Int32  # its outgoing link
+    child: Int32  # with `sibling`, lists the children of a turbine
+    sibling: Int32
+    weight: Int32  # its own load
+    max_load: Int32
+    sound: bool  # it stands where a legal route can start
 
 
-# A station in the tree. `outlet` is its outgoing link, whose `length` and `built` are copied here for speed. `load`
-# counts steps of power and `size` turbines. `child` and `sibling` list the children of a turbine. `gate` is the
-# turbine at which its feeder starts. A station is `sound` if it stands where a legal route can start.
-NODE = _record(
-    "parent load size gate built degree least most kind outlet child sibling weight max_load",
-    "length end_of_string",
-    "sound",
-)
-# A link that the search has looked at. Until it is `routed` its length is the straight one, a lower bound. It is
-# `barred` if it breaks a rule by itself, and `faults` counts that and its crossings. `slot` is its chord, or -1.
-CANDIDATE = _record("a b built first count slot faults", "length", "routed barred spare")
-# An existing cable: the losses in it, and what keeping it saves.
-KEPT = _record("a b capacity", "ohmic dielectric saving", "removable")
-# One change, as it is needed to undo it. `turbine` is -1 where a spare cable was added or dropped.
-STEP = _record("turbine top parent added dropped")
-# The totals of the tree, their penalties, and the counts of what fills the arrays.
-TALLY = _record(
-    "turbines focused links points laid spares steps planned faults feeder_size balance_weight",
-    "cost overload ends cost_before overload_before ends_before "
-    "overload_price ends_price fault_price best scale max_link_m",
-    "ring plain power_limits placed",
-    whole_kind="i8",
-)
+class KnownLink(Record):
+    """A link that the search has looked at."""
+
+    length: float  # until it is `routed`, that of the straight line, which is a lower bound
+    a: Int32
+    b: Int32
+    built: Int32  # the row of the existing cable there, or -1
+    first: Int32  # the route is points[first : first + count]
+    count: Int32
+    slot: Int32  # its chord, or -1 if it is not laid
+    faults: Int32  # its crossings, and one more if it is barred
+    routed: bool
+    barred: bool  # it breaks a rule by itself
+    spare: bool
 
 
+class Kept(Record):
+    """An existing cable."""
+
+    ohmic: float  # money per metre and squared step of load
+    dielectric: float
+    saving: float  # by keeping it
+    a: Int32
+    b: Int32
+    capacity: Int32
+    removable: bool
+
+
+class Step(Record):
+    """One change, as it is needed to undo it."""
+
+    turbine: Int32  # -1 where a spare cable was added or dropped
+    top: Int32
+    parent: Int32
+    added: Int32
+    dropped: Int32
+
+
+class Tally(Record):
+    """The totals of the tree, their penalties, and the counts of what fills the arrays."""
+
+    cost: float
+    overload: float  # in steps of power
+    ends: float  # cable ends beyond the stations' limits
+    cost_before: float  # the change in hand began
+    overload_before: float
+    ends_before: float
+    overload_price: float
+    ends_price: float
+    fault_price: float
+    best: float  # the score of `Search.best`
+    scale: float  # the cost of a typical link
+    max_link_m: float
+    turbines: int
+    focused: int  # rows of `Search.focus` in use; the next six count likewise
+    links: int
+    points: int
+    laid: int
+    spares: int
+    steps: int
+    planned: int
+    faults: int  # crossings and barred links
+    feeder_size: int  # the fewest turbines of a balanced feeder
+    balance_weight: int  # the overload that one turbine of imbalance counts as, or 0
+    ring: bool
+    plain: bool  # no layout has a spare cable
+    power_limits: bool  # some substation has one
+    placed: bool  # the neighbours and links are those of the present positions
+
+
+@bundle
 class Tree(NamedTuple):
     """What pricing a move needs."""
 
-    nodes: Records
-    links: Records
+    nodes: Records[Node]
+    links: Records[KnownLink]
     price: Floats  # per metre, by load; entry 0 is that of a spare cable
-    ends_cost: Floats
-    kept: Records
-    tally: Records
+    ends_cost: FloatTable
+    kept: Records[Kept]
+    tally: Records[Tally]
 
 
+@bundle
 class Search(NamedTuple):
     tree: Tree
     site: Site
-    xy: Floats
-    near: Ints  # [turbine]: the nearest turbines, then the nearest substations
+    built: Records[Built]  # in the rows of `Tree.kept`
+    xy: Points
+    near: IntTable  # [turbine]: the nearest turbines, then the nearest substations
     table: Ints  # open addressing from a pair of stations to its link
-    points: Floats
+    points: Points
     anchors: Ints
     chords: Chords
     laid: Ints  # the link in each slot of `chords`
     spares: Ints
-    steps: Records
-    plan: Ints  # rows of (turbine, new parent, top)
-    best: Ints  # the ends of the best layout so far, as in `Estimate.links`, then a row of -1
-    draft: Ints  # scratch, of the same form
+    steps: Records[Step]
+    plan: IntTable  # rows of (turbine, new parent, top)
+    best: IntTable  # the ends of the best layout so far, as in `Estimate.links`, then a row of -1
+    draft: IntTable  # scratch, of the same form
     focus: Ints  # the turbines that annealing works on
-    order: Ints  # scratch
-    keys: Floats  # scratch
-    random: np.ndarray[tuple[int], np.dtype[np.uint64]]
+    order: IntTable  # scratch
+    keys: FloatTable  # scratch
+    random: Annotated[NDArray[np.uint64], Array(np.uint64)]
 
 
 def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
@@ -86,7 +152,7 @@ def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
     points = min((links + 3) * (MOST_POINTS + 4), ROUTE_POINTS) + 4 * links
     tree = Tree(
         nodes=_nodes(rulebook, loads),
-        links=np.zeros(links, CANDIDATE),
+        links=KnownLink.zeros(links),
         price=np.zeros(loads.most + 1),
         ends_cost=rulebook.ends_cost,
         kept=_kept(rulebook, loads),
@@ -95,6 +161,7 @@ def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
     return Search(
         tree=tree,
         site=site,
+        built=rulebook.built,
         xy=np.zeros((stations, 2)),
         near=np.zeros((turbines, min(NEIGHBOURS, turbines - 1) + min(3, stations - turbines)), np.int32),
         table=np.full(2 << links.bit_length(), -1, np.int32),
@@ -103,7 +170,7 @@ def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
         chords=new_chords(most_laid + MOST_PLANNED),
         laid=np.zeros(most_laid + MOST_PLANNED, np.int32),
         spares=np.zeros(most_laid + MOST_PLANNED, np.int32),
-        steps=np.zeros(most_laid + 8 * MOST_PLANNED, STEP),
+        steps=Step.zeros(most_laid + 8 * MOST_PLANNED),
         plan=np.zeros((MOST_PLANNED, 3), np.int32),
         best=np.full((most_laid + 1, 2), -1, np.int32),
         focus=np.zeros(turbines, np.int32),
@@ -114,8 +181,8 @@ def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
     )
 
 
-def _nodes(rulebook: Rulebook, loads: Loads) -> Records:
-    nodes = np.zeros(len(rulebook.stations), NODE)
+def _nodes(rulebook: Rulebook, loads: Loads) -> Records[Node]:
+    nodes = Node.zeros(len(rulebook.stations))
     for field in ("least", "most", "kind", "end_of_string"):
         nodes[field] = rulebook.stations[field]
     # A turbine with an existing cable pays for no generator.
@@ -125,8 +192,8 @@ def _nodes(rulebook: Rulebook, loads: Loads) -> Records:
     return nodes
 
 
-def _kept(rulebook: Rulebook, loads: Loads) -> Records:
-    built, kept = rulebook.built, np.zeros(len(rulebook.built), KEPT)
+def _kept(rulebook: Rulebook, loads: Loads) -> Records[Kept]:
+    built, kept = rulebook.built, Kept.zeros(len(rulebook.built))
     cables = rulebook.cables[built["cable"]]
     kept["a"], kept["b"], kept["removable"] = built["a"], built["b"], built["removable"]
     kept["capacity"] = np.minimum(cables["capacity_mw"] / loads.step_mw, loads.most)
@@ -135,8 +202,8 @@ def _kept(rulebook: Rulebook, loads: Loads) -> Records:
     return kept
 
 
-def _tally(rulebook: Rulebook, loads: Loads) -> Records:
-    tally = np.zeros(1, TALLY)
+def _tally(rulebook: Rulebook, loads: Loads) -> Records[Tally]:
+    tally = Tally.zeros(1)
     tally["turbines"], tally["max_link_m"], tally["ring"] = rulebook.turbines, rulebook.max_link_m, rulebook.ring
     tally["plain"] = not rulebook.ring and not len(rulebook.built)
     tally["power_limits"] = np.isfinite(rulebook.stations["max_mw"]).any()

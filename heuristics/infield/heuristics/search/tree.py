@@ -7,29 +7,29 @@ A price is three numbers: money, overload in steps of power, and cable ends beyo
 
 import math
 
-from infield.heuristics.search.state import Tree
-from infield.kernels import Records, inlined, lean_kernel
+from infield.heuristics.search.state import KnownLink, Node, Tally, Tree
+from infield.kernels import Records, inlined, kernel
 from infield.routing.geometry import wide
 
 Price = tuple[float, float, float]
 
 
 @inlined
-def link_price(tree: Tree, link: Records, load: int) -> tuple[float, int]:
-    """Money and overload of a link, or of a node's outlet, at a load. An existing cable is kept if that is cheaper."""
+def link_price(tree: Tree, length: float, built: int, load: int) -> tuple[float, int]:
+    """Money and overload of a link at a load. An existing cable is kept if that is cheaper."""
     most = len(tree.price) - 1
-    new = link.length * tree.price[min(load, most)]
-    if link.built < 0:
+    new = length * tree.price[min(load, most)]
+    if built < 0:
         return new, max(0, load - most)
-    kept = tree.kept[link.built]
-    old = link.length * (kept.ohmic * load * load + kept.dielectric) - kept.saving
+    kept = tree.kept[built]
+    old = length * (kept.ohmic * load * load + kept.dielectric) - kept.saving
     if kept.removable and ((new < old and load <= most) or load > kept.capacity):
         return new, max(0, load - most)
     return old, max(0, load - kept.capacity)
 
 
 @inlined
-def ends_price(tree: Tree, node: Records, degree: int) -> tuple[float, int]:
+def ends_price(tree: Tree, node: Node, degree: int) -> tuple[float, int]:
     money = tree.ends_cost[node.kind, degree] + (node.end_of_string if degree == 1 else 0.0)
     return money, max(0, degree - node.most, node.least - degree)
 
@@ -43,18 +43,18 @@ def ends_change(tree: Tree, station: int, change: int) -> tuple[float, int]:
 
 
 @inlined
-def imbalance(tally: Records, size: int) -> int:
+def imbalance(tally: Tally, size: int) -> int:
     return tally.balance_weight * max(0, tally.feeder_size - size, size - tally.feeder_size - 1) if size else 0
 
 
-@lean_kernel
-def _feeder_strain(nodes: Records, tally: Records, parent: int, top: int) -> int:
+@kernel
+def _feeder_strain(nodes: Records[Node], tally: Tally, parent: int, top: int) -> int:
     """The change in what is over a substation's power limit, and in the feeders' imbalance."""
     old_gate, new_gate = nodes[top].gate, nodes[parent].gate if nodes[parent].kind == 0 else -1
     if old_gate == new_gate:
         return 0
-    size, load = nodes[top].size, nodes[top].load
-    old_size, new_size = nodes[old_gate].size, nodes[new_gate].size if new_gate >= 0 else 0
+    size, load = nodes[top].turbines, nodes[top].load
+    old_size, new_size = nodes[old_gate].turbines, nodes[new_gate].turbines if new_gate >= 0 else 0
     strain = imbalance(tally, old_size - size) - imbalance(tally, old_size)
     strain += imbalance(tally, new_size + size) - imbalance(tally, new_size)
     old, new = nodes[old_gate].parent, nodes[new_gate].parent if new_gate >= 0 else parent
@@ -66,26 +66,26 @@ def _feeder_strain(nodes: Records, tally: Records, parent: int, top: int) -> int
 
 
 @inlined
-def _reload(tree: Tree, node: Records, load: int) -> tuple[float, int]:
-    new_money, new_overload = link_price(tree, node, load)
-    old_money, old_overload = link_price(tree, node, node.load)
+def _reload(tree: Tree, node: Node, load: int) -> tuple[float, int]:
+    new_money, new_overload = link_price(tree, node.length, node.built, load)
+    old_money, old_overload = link_price(tree, node.length, node.built, node.load)
     return new_money - old_money, new_overload - old_overload
 
 
-@lean_kernel
-def price_move(tree: Tree, turbine: int, parent: int, top: int, link: Records) -> Price:
+@kernel
+def price_move(tree: Tree, turbine: int, parent: int, top: int, link: KnownLink) -> Price:
     """What the move would change. The money is infinite if the move would not leave a tree."""
     nodes, tally = tree.nodes, tree.tally[0]
     moved, old_parent = nodes[top].load, wide(nodes[top].parent)
-    money, overload = link_price(tree, link, moved)
-    old_money, old_overload = link_price(tree, nodes[top], moved)
+    money, overload = link_price(tree, link.length, link.built, moved)
+    old_money, old_overload = link_price(tree, nodes[top].length, nodes[top].built, moved)
     money, overload = money - old_money, overload - old_overload
     # An ancestor carries more turbines than its descendants, so the side with fewer has not reached the meeting.
     gains, loses = parent, old_parent
     while gains != loses and min(gains, loses) < tally.turbines:
         if gains == top:
             return math.inf, 0.0, 0.0
-        if loses >= tally.turbines or (gains < tally.turbines and nodes[gains].size <= nodes[loses].size):
+        if loses >= tally.turbines or (gains < tally.turbines and nodes[gains].turbines <= nodes[loses].turbines):
             change, gains = _reload(tree, nodes[gains], nodes[gains].load + moved), nodes[gains].parent
         else:
             change, loses = _reload(tree, nodes[loses], nodes[loses].load - moved), nodes[loses].parent
@@ -107,7 +107,7 @@ def price_move(tree: Tree, turbine: int, parent: int, top: int, link: Records) -
 
 
 @inlined
-def penalised(tally: Records, price: Price) -> float:
+def penalised(tally: Tally, price: Price) -> float:
     return price[0] + tally.overload_price * price[1] + tally.ends_price * price[2]
 
 
@@ -122,7 +122,7 @@ def attach(tree: Tree, turbine: int, parent: int, outlet: int) -> None:
 
 
 @inlined
-def _detach(nodes: Records, turbine: int) -> None:
+def _detach(nodes: Records[Node], turbine: int) -> None:
     parent = nodes[nodes[turbine].parent]
     if parent.child == turbine:
         parent.child = nodes[turbine].sibling
@@ -134,19 +134,19 @@ def _detach(nodes: Records, turbine: int) -> None:
 
 
 @inlined
-def add_load(nodes: Records, station: int, load: int, size: int) -> None:
+def add_load(nodes: Records[Node], station: int, load: int, size: int) -> None:
     """Add to a station and to all between it and its substation."""
     while station >= 0:
         nodes[station].load += load
-        nodes[station].size += size
+        nodes[station].turbines += size
         station = nodes[station].parent
 
 
-@lean_kernel
+@kernel
 def move_subtree(tree: Tree, turbine: int, parent: int, top: int, outlet: int) -> None:
     """Make the move. Keeps loads, degrees and child lists true, but not the tally."""
     nodes = tree.nodes
-    load, size = nodes[top].load, nodes[top].size
+    load, size = nodes[top].load, nodes[top].turbines
     add_load(nodes, nodes[top].parent, -load, -size)
     add_load(nodes, parent, load, size)
     for gainer, loser in ((turbine, top), (parent, wide(nodes[top].parent))):
@@ -156,10 +156,10 @@ def move_subtree(tree: Tree, turbine: int, parent: int, top: int, outlet: int) -
     left_load, left_size = 0, 0
     while parent != top:
         node = nodes[turbine]
-        above, old_outlet, old_load, old_size = node.parent, node.outlet, node.load, node.size
+        above, old_outlet, old_load, old_size = node.parent, node.outlet, node.load, node.turbines
         _detach(nodes, turbine)
         attach(tree, turbine, parent, outlet)
-        node.load, node.size = load - left_load, size - left_size
+        node.load, node.turbines = load - left_load, size - left_size
         turbine, parent, outlet, left_load, left_size = above, turbine, old_outlet, old_load, old_size
     member = root if nodes[root].gate != gate else -1
     while member >= 0:
@@ -168,7 +168,7 @@ def move_subtree(tree: Tree, turbine: int, parent: int, top: int, outlet: int) -
 
 
 @inlined
-def next_in_subtree(nodes: Records, turbine: int, root: int) -> int:
+def next_in_subtree(nodes: Records[Node], turbine: int, root: int) -> int:
     """The turbine after this one in a walk over the subtree of `root`, or -1."""
     if nodes[turbine].child >= 0:
         return nodes[turbine].child

@@ -8,12 +8,12 @@ from infield.heuristics.search.placement import set_placement
 from infield.heuristics.search.state import Search
 from infield.heuristics.starts.esau_williams import esau_williams
 from infield.heuristics.starts.sweep import draft_sweep
-from infield.kernels import lean_kernel
+from infield.heuristics.units import SEARCH
 
 _MOST_FEEDERS = 40  # at one substation
 
 
-@lean_kernel
+@SEARCH.entry
 def construct(search: Search, rulebook: Rulebook, layout: Layout) -> tuple[float, int, int]:
     """Sketch Esau-Williams and a sweep, and improve the better by local search. Returns what `submit` does.
 

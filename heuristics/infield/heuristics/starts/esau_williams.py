@@ -6,7 +6,7 @@ from infield.heuristics.search.links import has_room, link_between, outline_link
 from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.state import Search
 from infield.heuristics.search.tree import Price, move_subtree, price_move
-from infield.kernels import Floats, Ints, inlined, lean_kernel
+from infield.kernels import Floats, Ints, inlined, kernel
 from infield.routing.geometry import station_distance
 
 # Among neighbours this much further than the nearest that will do, a better saving is rare.
@@ -88,7 +88,7 @@ def _draft_star(search: Search) -> None:
     ends[turbines + len(kept), 0] = -1
 
 
-@lean_kernel
+@kernel
 def esau_williams(search: Search) -> None:
     """Leaves a sketch. Savings are refreshed as they come up, and a merger that would cross is not tried again."""
     tally = search.tree.tally[0]

@@ -8,7 +8,8 @@ import math
 from infield.heuristics.search.randomness import below, uniform
 from infield.heuristics.search.sorting import sort_by
 from infield.heuristics.search.state import Search
-from infield.kernels import Ints, inlined, lean_kernel
+from infield.heuristics.units import SEARCH
+from infield.kernels import Ints, inlined, kernel
 from infield.routing.geometry import station_distance
 
 
@@ -28,7 +29,7 @@ def _nearest_substation(search: Search, turbine: int, barred: int) -> tuple[floa
     return best, nearest
 
 
-@lean_kernel
+@kernel
 def _share_out(search: Search, homes: Ints) -> None:
     """Send each turbine to the nearest substation. A full one is handicapped until its edge turbines leave."""
     nodes, turbines = search.tree.nodes, search.tree.tally[0].turbines
@@ -56,7 +57,7 @@ def _share_out(search: Search, homes: Ints) -> None:
         collected[new_home] += nodes[leaver].weight
 
 
-@lean_kernel
+@kernel
 def _wire_sector(search: Search, substation: int, sector: Ints) -> None:
     """Going outward, hang each turbine from the nearest one before it that has room for another cable."""
     reach, cables = search.keys[1], search.order[2]
@@ -73,7 +74,7 @@ def _wire_sector(search: Search, substation: int, sector: Ints) -> None:
         cables[parent] += 1
 
 
-@lean_kernel
+@kernel
 def _order_by_bearing(search: Search, substation: int, members: Ints, shuffle: bool) -> None:
     """Sort by bearing from the widest gap, or from anywhere if turbines stand all round."""
     xy, bearings = search.xy, search.keys[0]
@@ -91,7 +92,7 @@ def _order_by_bearing(search: Search, substation: int, members: Ints, shuffle: b
     sort_by(members, bearings)
 
 
-@lean_kernel
+@kernel
 def _cut_sectors(search: Search, substation: int, members: Ints, extra: int, shuffle: bool) -> None:
     nodes, tally, most = search.tree.nodes, search.tree.tally[0], len(search.tree.price) - 1
     if nodes[0].most == 1:
@@ -117,7 +118,7 @@ def _cut_sectors(search: Search, substation: int, members: Ints, extra: int, shu
         first, left, feeders = last, left - load, max(feeders - 1, 1)
 
 
-@lean_kernel
+@SEARCH.entry
 def draft_sweep(search: Search, extra: int, shuffle: bool) -> None:
     """Draft `extra` feeders more than each substation needs, within its limit. `shuffle` varies the cuts."""
     turbines, homes, members = search.tree.tally[0].turbines, search.order[0], search.order[1]

@@ -9,12 +9,10 @@ from typing import TypeVar
 import grpc
 
 from infield.heuristics import warm_up
-from infield.heuristics.estimator import usable_cores
+from infield.kernels import usable_cores
 from infield.model import limits
-from infield.server.logs import log
 from infield.server.metrics import Metrics
 from infield.server.startup import loading
-from infield.wire.compiling import FIRST_RUN, when_compiling
 from infield.wire.errors import ServiceError
 
 Value = TypeVar("Value")
@@ -34,8 +32,9 @@ class Compute:
         self._calls = self._streams = self._bytes = 0
         metrics.calls_in_hand.set_function(lambda: self._calls)
 
-    async def warm_up(self) -> None:
-        await asyncio.wrap_future(self._pool.submit(_load_kernels))
+    async def warm_up(self, *, kernels: bool) -> None:
+        if kernels:
+            await asyncio.wrap_future(self._pool.submit(_load_kernels))
         self._warm.set()
 
     async def run(self, work: Callable[[], Value]) -> Value:
@@ -74,6 +73,5 @@ class Compute:
 
 
 def _load_kernels() -> None:
-    when_compiling(lambda: log.info(FIRST_RUN, extra={"event": "compiling"}))
     with loading():
         warm_up()

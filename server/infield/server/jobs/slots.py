@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 from infield.model import InputError
@@ -15,10 +15,9 @@ from infield.server.logs import log
 from infield.server.metrics import Metrics
 from infield.server.settings import Settings
 from infield.server.workers.local import LocalWorker
-from infield.server.workers.tasks import Compiling, Lost, Worker
+from infield.server.workers.tasks import Lost, Worker
 from infield.v1 import job_pb2
 from infield.v1.job_pb2 import Job
-from infield.wire.compiling import FIRST_RUN
 
 _IDLE_POLL_S = 0.1
 _PAUSE_S = 1.0
@@ -28,10 +27,9 @@ _SWEEP_S = 60.0
 
 
 class Slot(threading.Thread):
-    def __init__(self, earlier: Sequence["Slot"], jobs: Jobs, worker: Worker, retries: int, metrics: Metrics) -> None:
-        super().__init__(name=str(len(earlier)), daemon=True)
+    def __init__(self, number: int, jobs: Jobs, worker: Worker, retries: int, metrics: Metrics) -> None:
+        super().__init__(name=str(number), daemon=True)
         self.warmed = threading.Event()
-        self._first = earlier[0] if earlier else self
         self._jobs = jobs
         self._worker = worker
         self._retries = retries
@@ -55,13 +53,7 @@ class Slot(threading.Thread):
         """Keeps a warm worker waiting. Returns whether to give it a job."""
         self._worker.prepare()
         for event in self._worker.receive(0 if self._worker.ready else _IDLE_POLL_S):
-            if isinstance(event, Compiling) and self._first is not self and not self._first.warmed.is_set():
-                # One worker compiles for all, and the others then load its kernels.
-                self._worker.kill()
-                self._first.warmed.wait()
-            elif isinstance(event, Compiling):
-                log.info(FIRST_RUN, extra={"event": "compiling", "worker": self.name})
-            elif isinstance(event, Lost):
+            if isinstance(event, Lost):
                 self._count_loss(event)
                 self._false_starts += 1
                 if self._false_starts > 1:
@@ -116,8 +108,7 @@ class Crew:
         if settings.workers:
             jobs = self.jobs = Jobs(Store(settings.state), settings.max_queued_jobs, metrics)
             make_worker = _worker_maker(settings)
-            for _ in range(settings.workers):
-                self._slots.append(Slot(self._slots, jobs, make_worker(), settings.retries, metrics))
+            self._slots = [Slot(i, jobs, make_worker(), settings.retries, metrics) for i in range(settings.workers)]
 
     def start(self) -> None:
         for slot in self._slots:

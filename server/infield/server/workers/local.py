@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 
 import psutil
 
+from infield.server.logs import log
 from infield.server.workers.tasks import Event, Failed, Finished, Lost, Ready, Task
 from infield.v1 import job_pb2
 
@@ -36,7 +37,7 @@ class LocalWorker:
         if self._child is None:
             ours, theirs = Pipe()
             with theirs:
-                arguments = map(str, (theirs.fileno(), os.getpid(), self._nice))
+                arguments = map(str, (theirs.fileno(), os.getpid(), self._nice, log.getEffectiveLevel()))
                 process = subprocess.Popen(
                     [sys.executable, "-P", "-m", "infield.server.workers.process", *arguments],
                     stdin=subprocess.DEVNULL,

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from infield import exact
+from infield.exact.optimiser import get_ready
 from infield.model import InputError, Progress, SolverError
 from infield.server.startup import loading
-from infield.server.workers.tasks import Compiling, Event, Failed, Finished, Improved, Outcome, Ready, Started, Task
+from infield.server.workers.tasks import Event, Failed, Finished, Improved, Outcome, Ready, Started, Task
 from infield.v1 import farm_pb2, job_pb2
-from infield.wire.compiling import when_compiling
 from infield.wire.farms import farm_from_message
 from infield.wire.results import result_from_message, result_to_message
 
@@ -26,9 +26,8 @@ def serve_tasks(connection: Connection) -> None:
         with sending:
             connection.send(event)
 
-    when_compiling(lambda: send(Compiling()))
     with loading():
-        exact.warm_up()
+        get_ready()
     send(Ready())
     while True:
         send(_solve(*tasks.get(), send))
@@ -60,6 +59,7 @@ def _solve(task: Task, stop: threading.Event, send: Callable[[Event], None]) -> 
     try:
         farm = farm_from_message(farm_pb2.Farm.FromString(task.farm))
         best = result_from_message(task.best)
+        get_ready(farm)
         send(Started(os.getpid()))
         result = exact.optimise(
             farm, task.options, start=best.links, lower_bound=best.lower_bound, on_progress=on_progress, stop=stop

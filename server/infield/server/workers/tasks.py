@@ -17,11 +17,6 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Compiling:
-    """The worker found no cached kernels."""
-
-
-@dataclass(frozen=True)
 class Ready:
     """The worker has loaded its solvers and kernels."""
 
@@ -62,7 +57,7 @@ class Lost:
 
 
 Outcome = Finished | Failed | Lost
-Event = Compiling | Ready | Started | Improved | Outcome
+Event = Ready | Started | Improved | Outcome
 
 
 class Worker(Protocol):

@@ -1,0 +1,76 @@
+"""The arrays that kernels take. An annotation says what an array holds and how many dimensions it has."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self, TypeVar, cast, get_args, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from infield.kernels.settings import INTERPRETED
+
+
+@dataclass(frozen=True)
+class Array:
+    dtype: Any
+    ndim: int = 1
+
+
+Floats = Annotated[NDArray[np.float64], Array(np.float64)]
+FloatTable = Annotated[NDArray[np.float64], Array(np.float64, 2)]
+Points = FloatTable  # rows of (x, y)
+Ints = Annotated[NDArray[np.int32], Array(np.int32)]
+IntTable = Annotated[NDArray[np.int32], Array(np.int32, 2)]
+Indices = Annotated[NDArray[np.int64], Array(np.int64)]
+IndexTable = Annotated[NDArray[np.int64], Array(np.int64, 2)]
+Flags = Annotated[NDArray[np.bool_], Array(np.bool_)]
+FlagTable = Annotated[NDArray[np.bool_], Array(np.bool_, 2)]
+
+# A field of a record. A plain `int` has 64 bits.
+Int32 = Annotated[int, np.int32]
+
+
+class Record:
+    """Declares the fields of a structured array. Kernels read them as attributes, and Python by name."""
+
+    dtype: ClassVar[np.dtype[np.void]]
+
+    def __init_subclass__(cls) -> None:
+        fields = [(name, np.dtype((get_args(kind) or [kind])[-1])) for name, kind in cls.__annotations__.items()]
+        # Only a `record` has attributes in Python too, but it is slower to index.
+        cls.dtype = np.dtype((np.record if INTERPRETED else np.void, np.dtype(fields, align=True)))
+
+    @classmethod
+    def zeros(cls, count: int) -> "Records[Self]":
+        return cast("Records[Self]", np.zeros(count, cls.dtype))
+
+    @classmethod
+    def rows(cls, rows: list[Any]) -> "Records[Self]":
+        """From a tuple of all its fields for each record."""
+        return cast("Records[Self]", np.array(rows, cls.dtype))
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, field: str) -> Any: ...
+        def __setitem__(self, field: str, value: Any) -> None: ...
+
+
+Row = TypeVar("Row", bound=Record)
+
+
+class Records(Generic[Row]):
+    """Annotates a one-dimensional structured array."""
+
+    if TYPE_CHECKING:
+
+        @overload
+        def __getitem__(self, key: int) -> Row: ...
+        @overload
+        def __getitem__(self, key: slice) -> Self: ...
+        @overload
+        def __getitem__(self, key: object) -> Any: ...
+        def __getitem__(self, key: object) -> Any: ...
+        def __setitem__(self, key: object, value: Any) -> None: ...
+        def __iter__(self) -> Iterator[Row]: ...
+        def __len__(self) -> int: ...
+        def copy(self) -> Self: ...

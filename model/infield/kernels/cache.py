@@ -1,0 +1,104 @@
+"""Machine code on disk. A file is named by its fingerprint and never changes, so readers need no lock."""
+
+import contextlib
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import platformdirs
+
+log = logging.getLogger("infield.kernels")
+
+_DIGEST_BYTES = 32
+# A process that holds the lock for this long has been suspended, and is not waited for.
+_PATIENCE_S = 240
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("INFIELD_CACHE_DIR"):
+        return Path(chosen)
+    if numbas := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(numbas, "infield")
+    return platformdirs.user_cache_path("infield", appauthor=False)
+
+
+def _spare_folder(*, create: bool) -> Path | None:
+    """For when the cache cannot be written. What it holds is run, so it must be this user's alone."""
+    with contextlib.suppress(OSError, AttributeError):
+        folder = Path(tempfile.gettempdir(), f"infield-kernels-{os.getuid()}")
+        if create:
+            folder.mkdir(mode=0o700, exist_ok=True)
+        if (status := folder.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
+            return folder
+    return None
+
+
+def check_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from None
+
+
+def _writable_folder(*, create: bool = True) -> Path | None:
+    try:
+        check_writable(cache_folder())
+    except OSError:
+        return _spare_folder(create=create)
+    return cache_folder()
+
+
+def _read(folder: Path | None, name: str) -> bytes | None:
+    with contextlib.suppress(OSError):
+        content = (folder / name).read_bytes() if folder else b""
+        if content[:_DIGEST_BYTES] == _digest(name, content[_DIGEST_BYTES:]):
+            return content[_DIGEST_BYTES:]
+    return None
+
+
+def _digest(name: str, code: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + code).digest()
+
+
+def read(name: str) -> bytes | None:
+    """None for a file that is missing, cut short or damaged."""
+    return _read(cache_folder(), name) or _read(_writable_folder(create=False), name)
+
+
+def holds(name: str) -> bool:
+    """Whether the cache itself has the file, and not only the spare folder."""
+    return _read(cache_folder(), name) is not None
+
+
+def write(name: str, code: bytes) -> None:
+    """A failure costs only the time to compile again."""
+    folder = _writable_folder() or cache_folder()
+    draft = folder / f"{name}.{os.urandom(8).hex()}.part"
+    try:
+        draft.write_bytes(_digest(name, code) + code)
+        draft.replace(folder / name)
+    except OSError as error:
+        log.warning("cannot keep compiled kernels in %s (%s), so the next run compiles again", folder, error.strerror)
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+@contextlib.contextmanager
+def turn_to_compile() -> Iterator[None]:
+    """Waits while another process compiles, since it may be making what this one needs."""
+    import filelock  # Slow to import, and needed once on a machine.
+
+    with contextlib.ExitStack() as stack:
+        if folder := _writable_folder():
+            lock = filelock.FileLock(folder / "lock")
+            with contextlib.suppress(OSError, NotImplementedError):  # A time-out is an OSError.
+                try:
+                    stack.enter_context(lock.acquire(timeout=0))
+                except filelock.Timeout:
+                    log.info("Waiting for another process to compile the kernels", extra={"event": "compiling"})
+                    stack.enter_context(lock.acquire(timeout=_PATIENCE_S))
+        yield

@@ -1,0 +1,66 @@
+"""A name for the machine code of some kernels, which changes whenever that code could.
+
+It is taken from the functions in memory and not from files. So an upgrade under a running process cannot mix two
+releases, another environment with the same release gets the same name, and a new comment compiles nothing.
+"""
+
+import hashlib
+import sys
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from types import ModuleType
+from typing import Any, get_origin
+
+from infield.kernels.arrays import Record
+from infield.kernels.definitions import Kernel, compiled_with
+from infield.kernels.frames import array_of, is_bundle
+from infield.kernels.settings import processor
+
+# Read on import, when these files are still the ones in memory.
+_COMPILER = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def fingerprint(entries: Sequence[Kernel]) -> str:
+    own, foreign = compiled_with(entries)
+    facts: list[Any] = [_tools(), [entry.name for entry in entries], list(map(_describe, foreign))]
+    for kernel in own:
+        code = kernel.function.__code__
+        constants = [constant for constant in code.co_consts if constant is None or constant != kernel.__doc__]
+        named = {name: _describe(value) for name, value in kernel.globals.items()}
+        facts.append((_describe(kernel), kernel.inlining, code.co_code, code.co_names, constants, named))
+    digest = _COMPILER.copy()
+    digest.update(repr(facts).encode())
+    return digest.hexdigest()[:32]
+
+
+@cache
+def _tools() -> tuple[Any, ...]:
+    return sys.implementation.cache_tag, version("numba"), version("llvmlite"), processor()
+
+
+def _describe(value: Any) -> Any:
+    if isinstance(value, Kernel):
+        return value.name, [_describe_type(annotation) for annotation in (*value.parameters, value.result)]
+    if isinstance(value, ModuleType) and value.__name__ in ("math", "numpy"):
+        return value.__name__
+    if isinstance(value, int | float):
+        return value
+    if callable(value) and value.__module__ in ("numpy", "infield.kernels.primitives"):
+        return value.__name__
+    if isinstance(value, type):
+        return _describe_type(value)
+    raise TypeError(f"a kernel cannot use {value!r}, since a change in it would go unnoticed")
+
+
+@cache
+def _describe_type(annotation: Any) -> str:
+    if isinstance(annotation, type) and issubclass(annotation, Record):
+        return repr(annotation.dtype)
+    if hasattr(annotation, "_fields"):
+        fields = annotation.fields if is_bundle(annotation) else annotation.__annotations__
+        return repr((is_bundle(annotation), {name: _describe_type(kind) for name, kind in fields.items()}))
+    if get_origin(annotation) is tuple:
+        return repr([_describe_type(member) for member in annotation.__args__])
+    return repr(array_of(annotation) or annotation)

@@ -1,0 +1,152 @@
+"""How values cross into compiled code: as a frame of 64-bit words, which their annotations describe.
+
+A number is one word, an array its address and then its shape, and a tuple the words of its members. A bundle is the
+address of a frame of its own.
+"""
+
+import ctypes
+import struct
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
+from typing import Any, TypeVar, cast, get_args, get_origin
+
+import numpy as np
+
+from infield.kernels.arrays import Array, Records
+
+Fields = TypeVar("Fields", bound=type)
+Writer = Callable[[Any, "Frame"], None]
+
+_FORMATS = {int: "q", float: "d", bool: "?7x"}
+
+
+class Bundle:
+    """What `bundle` adds to a named tuple."""
+
+    fields: dict[str, Any]
+
+    def prepare(self) -> None:
+        """Called once in each process, before kernels first see this bundle."""
+
+    @cached_property
+    def frame(self) -> "Frame":
+        self.prepare()
+        return Frame(form_of(*self.fields.values()), cast(Iterable[Any], self))
+
+    def __getstate__(self) -> None:
+        """A copy has other addresses."""
+
+
+def bundle(fields: Fields) -> Fields:
+    """Makes a named tuple that kernels pass by one address. They pass a plain one member by member, which is slow."""
+    names = {"fields": fields.__annotations__, "__module__": fields.__module__, "__doc__": fields.__doc__}
+    return cast(Fields, type(fields.__name__, (fields, Bundle), names))
+
+
+def array_of(annotation: Any) -> Array | None:
+    if get_origin(annotation) is Records:
+        return Array(get_args(annotation)[0].dtype)
+    return next((note for note in reversed(getattr(annotation, "__metadata__", ())) if isinstance(note, Array)), None)
+
+
+def is_bundle(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, Bundle)
+
+
+def members_of(annotation: Any) -> tuple[Any, ...]:
+    """The annotations inside a tuple, a named tuple or None."""
+    if annotation is None or get_origin(annotation) is tuple:
+        return get_args(annotation)
+    if not hasattr(annotation, "_fields"):
+        raise TypeError(f"a kernel cannot take or give {annotation!r}")
+    return tuple(annotation.__annotations__.values())
+
+
+def word_formats(annotation: Any) -> list[str]:
+    if annotation in _FORMATS:
+        return [_FORMATS[annotation]]
+    if array := array_of(annotation):
+        return ["q"] * (1 + array.ndim)
+    if is_bundle(annotation):
+        return ["q"]
+    return [word for member in members_of(annotation) for word in word_formats(member)]
+
+
+class Form:
+    """The words of some values in a row."""
+
+    def __init__(self, annotations: tuple[Any, ...]) -> None:
+        self.packing = struct.Struct("".join(word for annotation in annotations for word in word_formats(annotation)))
+        self.writers = [_writer(annotation) for annotation in annotations]
+        self.memory = ctypes.c_int64 * (self.packing.size // 8)
+
+
+@cache
+def form_of(*annotations: Any) -> Form:
+    return Form(annotations)
+
+
+class Frame:
+    """Valid for as long as the values are."""
+
+    __slots__ = ("address", "copies", "memory", "words")
+
+    def __init__(self, form: Form, values: Iterable[Any]) -> None:
+        self.words: list[Any] = []
+        self.copies: list[tuple[Any, Any]] = []  # (what was given, what the kernel sees)
+        for write, value in zip(form.writers, values, strict=True):
+            write(value, self)
+        self.memory = form.memory()
+        form.packing.pack_into(self.memory, 0, *self.words)
+        self.address = ctypes.addressof(self.memory)
+
+    def copy_back(self) -> None:
+        """A kernel may have written to an array that had to be converted for it."""
+        for given, seen in self.copies:
+            if not np.array_equal(np.asarray(given, seen.dtype), seen, equal_nan=seen.dtype.kind == "f"):
+                given[...] = seen
+
+
+def reader(annotation: Any) -> Callable[[Any], Any]:
+    """For a result: None, a number, or a tuple of numbers."""
+    unpack = form_of(annotation).packing.unpack
+    if annotation in _FORMATS:
+        return lambda words: unpack(words)[0]
+    assert all(member in _FORMATS for member in members_of(annotation)), f"an entry cannot give {annotation}"
+    return lambda words: unpack(words) or None
+
+
+def _writer(annotation: Any) -> Writer:
+    if annotation in _FORMATS:
+        return lambda value, frame: frame.words.append(value)
+    if array := array_of(annotation):
+        return _array_writer(np.dtype(array.dtype), array.ndim)
+
+    def write_bundle(value: Any, frame: Frame) -> None:
+        if type(value) is not annotation:
+            raise TypeError(f"expected a {annotation.__name__}, not {type(value).__name__}")
+        frame.words.append(value.frame.address)
+
+    if is_bundle(annotation):
+        return write_bundle
+    writers = [_writer(member) for member in members_of(annotation)]
+
+    def write_tuple(values: Any, frame: Frame) -> None:
+        for write, value in zip(writers, values, strict=True):
+            write(value, frame)
+
+    return write_tuple
+
+
+def _array_writer(dtype: np.dtype[Any], ndim: int) -> Writer:
+    def write(value: Any, frame: Frame) -> None:
+        array: Any = np.asarray(value, dtype, "C")
+        if array.ndim != ndim:
+            raise TypeError(f"expected an array of {ndim} dimensions, not {array.ndim}")
+        if not (array is value or array.base is value):
+            frame.copies.append((value, array))
+        # Asking numpy for the address takes several times as long.
+        lent = dtype.fields is None and array.size and array.flags.writeable
+        frame.words += ctypes.addressof(ctypes.c_char.from_buffer(array)) if lent else array.ctypes.data, *array.shape
+
+    return write

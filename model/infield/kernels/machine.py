@@ -1,0 +1,70 @@
+"""Machine code, made and run by LLVM."""
+
+import ctypes
+import json
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from infield.kernels.settings import processor
+
+# What holds the code of loaded units. It is never freed, since a thread may be running it.
+_engines: list[Any] = []
+
+
+def entry_symbol(name: str) -> str:
+    return f"{name}.entry"
+
+
+@cache
+def slot(name: str) -> ctypes.c_void_p:
+    """The cell in which other units find the address of an entry."""
+    cell = ctypes.c_void_p()
+    llvm.add_symbol(name, ctypes.addressof(cell))
+    return cell
+
+
+def emit(modules: Iterable[llvm.ModuleRef], entries: Sequence[str]) -> bytes:
+    """Links and optimises a unit. The code is a line that lists the symbols it needs, and then an object file."""
+    machine, whole = _target_machine(), llvm.parse_assembly("")
+    whole.triple, whole.data_layout = machine.triple, str(machine.target_data)
+    for module in modules:
+        whole.link_in(module)
+    for symbol in (*whole.functions, *whole.global_variables):
+        if not symbol.is_declaration and symbol.name not in entries:
+            symbol.linkage = "internal"
+    whole.verify()
+    tuning = llvm.create_pipeline_tuning_options(3)
+    tuning.loop_vectorization, tuning.slp_vectorization = True, False
+    for _ in range(2):  # The second run makes the search a few percent faster.
+        builder = llvm.create_pass_builder(machine, tuning)
+        builder.getModulePassManager().run(whole, builder)
+    needed = [s.name for s in (*whole.functions, *whole.global_variables) if s.is_declaration]
+    return (
+        json.dumps([name for name in needed if not name.startswith("llvm.")]).encode()
+        + b"\n"
+        + machine.emit_object(whole)
+    )
+
+
+def link(code: bytes, entries: Sequence[str]) -> list[int]:
+    """The addresses of the entries, once the code is in memory."""
+    needed, _, content = code.partition(b"\n")
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    # LLVM would end the process.
+    if missing := [name for name in json.loads(needed) if not llvm.address_of_symbol(name)]:
+        raise RuntimeError(f"the code needs {', '.join(missing)}")
+    engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+    engine.finalize_object()
+    _engines.append((engine, content))
+    return [engine.get_function_address(entry) for entry in entries]
+
+
+def _target_machine() -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, name, features = processor()
+    relocation = "static" if triple.startswith("x86") else "default"
+    return llvm.Target.from_triple(triple).create_target_machine(name, features, 3, relocation, jit=True)

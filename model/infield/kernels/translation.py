@@ -1,0 +1,156 @@
+"""Kernels as numba functions. Each entry of a unit becomes `int entry(frame of arguments, frame for the result)`."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from infield.kernels import primitives
+from infield.kernels.arrays import Record
+from infield.kernels.definitions import Kernel, compiled_with
+from infield.kernels.frames import word_formats
+from infield.kernels.numba_types import WORD, Words, make_array, numba_type
+
+# An entry gives 1, or 0 if it has failed.
+ENTRY_SIGNATURE = types.int64(types.voidptr, types.voidptr)
+_ENTRY = ir.FunctionType(WORD, [cgutils.voidptr_t] * 2)
+
+
+def translate(entries: Sequence[Kernel], options: dict[str, Any], on_kernel: Callable[[], object]) -> list[Any]:
+    """Compiles each kernel of a unit once, and returns a function to compile with `ENTRY_SIGNATURE` for each entry."""
+    own, foreign = compiled_with(entries)
+    known: dict[Any, Any] = {kernel: _call_through_slot(kernel) for kernel in foreign}
+    known |= {primitives.lowest_bit: _lowest_bit, primitives.borrow: _borrow, primitives.give_back: _give_back}
+    for kernel in own:
+        names = {name: known.get(value, _plain(value)) for name, value in kernel.globals.items()}
+        twin = FunctionType(kernel.function.__code__, names | {"__name__": kernel.function.__module__})
+        if kernel.inlining == "pasted":
+            known[kernel] = numba.njit(inline="always")(twin)
+        else:
+            compiler = numba.njit([_signature(kernel)], forceinline=kernel.inlining == "always", **options)
+            known[kernel] = compiler(twin)
+        on_kernel()
+    return [_entry(kernel, known[kernel]) for kernel in entries]
+
+
+def _plain(value: Any) -> Any:
+    return value.dtype if isinstance(value, type) and issubclass(value, Record) else value
+
+
+def _signature(kernel: Kernel) -> Any:
+    return numba_type(kernel.result)(*map(numba_type, kernel.parameters))
+
+
+def _entry(kernel: Kernel, compiled: Any) -> Any:
+    arguments, result = tuple[*kernel.parameters], kernel.result  # type: ignore[name-defined]
+
+    @intrinsic
+    def read(_: Any, frame: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return Words(context, builder, values[0]).read(arguments)
+
+        return numba_type(arguments)(frame), emit
+
+    @intrinsic
+    def write(_: Any, frame: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            Words(context, builder, values[0]).write(result, values[1])
+            return WORD(1)
+
+        return types.int64(frame, numba_type(result)), emit
+
+    def entry(given: Any, returned: Any) -> Any:
+        return write(returned, compiled(*read(given)))
+
+    return entry
+
+
+@cache  # A type does not keep its function alive.
+def dispatcher_for_callers(kernel: Kernel) -> Any:
+    call = _call_through_slot(kernel)
+    return numba.njit(lambda *arguments: call(*arguments))
+
+
+def _call_through_slot(kernel: Kernel) -> Any:
+    """Calls an entry of another unit. Its slot is a symbol that holds its address, or 0 until that unit is loaded."""
+    arguments = tuple[*kernel.parameters]  # type: ignore[name-defined]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        module = builder.module
+        slot = module.globals.get(kernel.name) or ir.GlobalVariable(module, _ENTRY.as_pointer(), kernel.name)
+        frames = [
+            builder.bitcast(cgutils.alloca_once(builder, ir.ArrayType(WORD, len(words))), cgutils.voidptr_t)
+            for words in (word_formats(arguments), word_formats(kernel.result))
+        ]
+        given = Words(context, builder, frames[0])
+        for annotation, value in zip(kernel.parameters, values, strict=True):
+            given.write(annotation, value)
+        address = builder.load(slot)
+        _fail_if_null(context, builder, address)
+        _fail_if_null(context, builder, builder.call(address, frames))
+        return Words(context, builder, frames[1]).read(kernel.result)
+
+    def call(*_: Any) -> Any:
+        return _signature(kernel), emit
+
+    signature = inspect.signature(kernel.function)
+    typing_context = inspect.Parameter("_", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    call.__signature__ = signature.replace(parameters=[typing_context, *signature.parameters.values()])  # type: ignore[attr-defined]
+    return intrinsic(call)
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise RuntimeError("a kernel is out of memory, or has called one that failed or is not loaded")
+
+
+def _fail_if_null(context: Any, builder: Any, value: Any) -> None:
+    context.compile_internal(builder, _require, types.none(types.boolean), [cgutils.is_not_null(builder, value)])
+
+
+def _call_c(builder: Any, name: str, result: Any, argument: Any) -> Any:
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, [argument.type]), name)
+    return builder.call(function, [argument])
+
+
+@intrinsic
+def _lowest_bit(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.false_bit)
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def _borrow(_: Any, shape: Any, kind: Any) -> Any:
+    flat = isinstance(shape, types.Integer)
+    array = types.Array(kind.dtype, 1 if flat else len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lengths = [values[0]] if flat else cgutils.unpack_tuple(builder, values[0])
+        size = WORD(context.get_abi_sizeof(context.get_data_type(array.dtype)))
+        for length in lengths:
+            size = builder.mul(size, length)
+        address = _call_c(builder, "malloc", cgutils.voidptr_t, builder.add(size, WORD(1)))  # Null only on failure.
+        _fail_if_null(context, builder, address)
+        return make_array(context, builder, array, address, lengths)
+
+    return array(types.int64 if flat else types.UniTuple(types.int64, array.ndim), kind), emit
+
+
+@intrinsic
+def _give_back(_: Any, arrays: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for kind, value in zip(arrays, cgutils.unpack_tuple(builder, values[0]), strict=True):
+            data = cgutils.create_struct_proxy(kind)(context, builder, value).data
+            _call_c(builder, "free", ir.VoidType(), builder.bitcast(data, cgutils.voidptr_t))
+        return context.get_dummy_value()
+
+    return types.none(arrays), emit

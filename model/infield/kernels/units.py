@@ -1,0 +1,119 @@
+"""Units of kernels, and calls into them."""
+
+import ctypes
+import errno
+import threading
+from collections.abc import Callable
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar, cast
+
+import numpy as np
+
+from infield.kernels import building, cache, machine
+from infield.kernels.definitions import Function, Kernel, compiled_with
+from infield.kernels.frames import Frame, form_of, reader
+from infield.kernels.settings import INTERPRETED
+
+# ctypes lets go of the interpreter's lock during such a call.
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+_loading = threading.RLock()
+
+
+class Unit:
+    """Kernels that are compiled, cached and loaded together. `modules` are those that declare its entries.
+
+    A unit is loaded with any that calls it, unless it is `optional`: then whoever makes data that needs it must.
+    """
+
+    named: ClassVar[dict[str, "Unit"]] = {}
+
+    def __init__(self, name: str, *modules: str, optional: bool = False) -> None:
+        self.name, self.modules, self.optional, self.loaded = name, modules, optional, INTERPRETED
+        self._entries: list[Entry] = []
+        Unit.named[name] = self
+
+    def entry(self, function: Function) -> Function:
+        """A kernel that Python and other units may call."""
+        assert function.__module__ in self.modules, f"the unit {self.name} must list {function.__module__}"
+        self._entries.append(Entry(function, self))
+        return cast(Function, self._entries[-1])
+
+    @cached_property
+    def entries(self) -> list["Entry"]:
+        for module in self.modules:
+            import_module(module)
+        return sorted(self._entries, key=lambda entry: entry.name)
+
+    @property
+    def order(self) -> building.Order:
+        return building.Order(self.name, self.modules, self.entries)
+
+    @cached_property
+    def callees(self) -> list[Kernel]:
+        return compiled_with(self.entries)[1]
+
+
+class Entry(Kernel):
+    def __init__(self, function: Any, unit: Unit) -> None:
+        super().__init__(function, "if it pays")
+        self.unit = unit
+        self._given, self._returned = form_of(*self.parameters), form_of(self.result)
+        self._read = reader(self.result)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if INTERPRETED:
+            with np.errstate(all="ignore"):
+                return super().__call__(*arguments, **keywords)
+        given, returned = Frame(self._given, self.bind(arguments, keywords)), self._returned.memory()
+        if not self._code(given.address, returned):
+            raise RuntimeError(f"{self.name} has failed; with NUMBA_BOUNDSCHECK=1 numba says why")
+        if given.copies:
+            given.copy_back()
+        return self._read(returned)
+
+    @cached_property
+    def _code(self) -> Callable[[int, Any], int]:
+        load(self.unit)
+        return _ENTRY(machine.slot(self.name).value or 0)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """Lets a caller's own numba code call it."""
+        import numba
+
+        from infield.kernels.translation import dispatcher_for_callers
+
+        load(self.unit)
+        return numba.typeof(dispatcher_for_callers(self))
+
+
+def load(*units: Unit) -> None:
+    """Makes units ready to run, with those that they call. What the cache lacks is compiled."""
+    if all(unit.loaded for unit in units):
+        return
+    with _loading:
+        wanted = [unit for unit in dict.fromkeys(units) if not unit.loaded]
+        for unit in wanted:
+            for callee in unit.callees:
+                machine.slot(callee.name)
+                if not (callee.unit.optional or callee.unit.loaded or callee.unit in wanted):
+                    wanted.append(callee.unit)
+        built = building.build([unit.order for unit in wanted])
+        for unit, addresses in zip(wanted, built, strict=True):
+            for entry, address in zip(unit.entries, addresses, strict=True):
+                machine.slot(entry.name).value = address
+        for unit in wanted:
+            unit.loaded = True
+
+
+def fill_cache() -> Path:
+    """Compiles every unit that has been declared, and returns the cache's folder. Raises OSError if that fails."""
+    orders, folder = [unit.order for unit in Unit.named.values()], cache.cache_folder()
+    if not all(cache.holds(order.file) for order in orders):
+        cache.check_writable(folder)
+        building.codes_of(orders)
+        if missing := [order.name for order in orders if not cache.holds(order.file)]:
+            raise OSError(errno.EIO, f"the kernels for {', '.join(missing)} were not kept", str(folder))
+    return folder
