@@ -21,16 +21,14 @@ _FORMATS = {int: "q", float: "d", bool: "?7x"}
 
 
 class Bundle:
-    """What `bundle` adds to a named tuple."""
+    """What `bundle` adds to a named tuple. Its `prepare`, if any, is called before kernels first see it."""
 
     fields: dict[str, Any]
 
-    def prepare(self) -> None:
-        """Called once in each process, before kernels first see this bundle."""
-
     @cached_property
     def frame(self) -> "Frame":
-        self.prepare()
+        if prepare := getattr(self, "prepare", None):
+            prepare()
         return Frame(form_of(*self.fields.values()), cast(Iterable[Any], self))
 
     def __getstate__(self) -> None:
@@ -40,7 +38,7 @@ class Bundle:
 def bundle(fields: Fields) -> Fields:
     """Makes a named tuple that kernels pass by one address. They pass a plain one member by member, which is slow."""
     names = {"fields": fields.__annotations__, "__module__": fields.__module__, "__doc__": fields.__doc__}
-    return cast(Fields, type(fields.__name__, (fields, Bundle), names))
+    return cast(Fields, type(fields.__name__, (Bundle, fields), names))
 
 
 def array_of(annotation: Any) -> Array | None:
