@@ -7,6 +7,7 @@ from infield.heuristics.workspace import Workspace
 
 _REPAIRS = 12
 _SWEEPS = 12
+_QUICK_WORK = 10  # times that of `instant`
 _MELTINGS = 32
 _THOROUGH_TRIALS = 8_000_000
 
@@ -15,7 +16,7 @@ def instant(workspace: Workspace) -> Candidate:
     """The better of Esau-Williams and a sweep, after local search. Works harder only while a rule is broken."""
     best = workspace.construct()
     for attempt in range(_REPAIRS if workspace.repairable else 0):
-        if not best.faults or workspace.seems_valid:
+        if not best.faults or workspace.seems_valid or workspace.exhausted:
             break
         if attempt:
             workspace.sweep(attempt // 2 % 3)
@@ -30,6 +31,7 @@ def quick(workspace: Workspace) -> Candidate:
     """Anneal the best few of a dozen sweeps briefly, and the best of those for longer."""
     starts = [_scout_offers(workspace, instant(workspace))]
     workspace.offer_for(starts[0])
+    workspace.allow_work(_QUICK_WORK)
     for number in range(_SWEEPS):
         workspace.sweep(int(number % 4 == 2), (number + 1) / (_SWEEPS + 1) if number % 4 == 3 else None)
         workspace.descend(thorough=False)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 
@@ -80,7 +81,7 @@ class Estimator:
 
         helpers = min(threads or usable_cores(), len(turbines)) - 1
         with ThreadPoolExecutor(max(helpers, 1)) as executor:
-            futures = [executor.submit(work) for _ in range(helpers)]
+            futures = [executor.submit(copy_context().run, work) for _ in range(helpers)]
             try:
                 work()
             finally:
@@ -101,7 +102,7 @@ class Estimator:
         turbines, substations = self._positions(turbines_xy, substations_xy)
         with self._workspace() as workspace:
             self._search(workspace, turbines, substations, self._start(start))
-            result = replace(self._prepared.result(workspace.layout), solver="heuristic")
+            result = replace(self._prepared.result(workspace.layout), solver="heuristic", found_by="heuristic")
             reasons = [] if result.valid else why_infeasible(self._prepared, workspace.search.xy)
         return self._prepared.infeasible(reasons, "heuristic") if reasons else result
 

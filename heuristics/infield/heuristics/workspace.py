@@ -18,6 +18,8 @@ from infield.heuristics.starts.construction import construct
 from infield.heuristics.starts.sweep import draft_sweep
 
 _KEPT_OFFERS = 16
+# In the router's steps. Polygons earn more, since a search cannot tell their corners from those of stations.
+_WORK, _WORK_PER_CORNER = 1_000_000_000, 2_000_000
 
 
 class Workspace:
@@ -31,6 +33,7 @@ class Workspace:
         self._shown: Candidate | None = None
         self._tally = self.search.tree.tally[0]
         self._tiers = self.layout.purchases["tier"]
+        self._work = _WORK + _WORK_PER_CORNER * len(prepared.site.corners)
         self.repairable = not any(lack_of_capacity(prepared, prepared.xy))
 
     def place(self, turbines_xy: NDArray[np.float64], substations_xy: NDArray[np.float64], seed: int) -> None:
@@ -40,6 +43,15 @@ class Workspace:
         self.search.xy[self.turbines :] = substations_xy
         self.search.random[0] = seed
         self._tally["placed"] = False
+        self.allow_work()
+
+    def allow_work(self, times: int = 1) -> None:
+        """Wide clearances make a maze of a farm, and routing through it could take any time. This bounds that."""
+        self._tally["work_left"] = times * self._work
+
+    @property
+    def exhausted(self) -> bool:
+        return self._tally["work_left"] <= 0
 
     def offer(self, tiers: NDArray[np.int64] | None) -> None:
         """Search with the prices of one offer, or with every type at its best. Load a layout afterwards."""

@@ -9,6 +9,7 @@ import math
 from infield.costing.layout import LaidLink, Layout, Purchase
 from infield.costing.rulebook import TIER_SLACK_M, Rulebook, loss_per_m
 from infield.kernels import Records, inlined, kernel
+from infield.kernels.interruption import heed
 
 # Makes an overloaded cable lose to any that carries its load.
 _OVERLOAD_FACTOR = 1e3
@@ -68,6 +69,7 @@ def _top_up(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Pur
     tier = purchases[cable].tier
     while reached_tier(rulebook, cable, purchases[cable].length_m) < tier:
         missing = rulebook.tier_from_m[cable, tier] - purchases[cable].length_m
+        heed()
         best, chosen = math.inf, -1
         for i in range(len(links)):
             link, old = links[i], purchases[links[i].cable]
@@ -77,7 +79,7 @@ def _top_up(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Pur
             if link.mw <= rulebook.cables[cable].capacity_mw and not spoils_a_tier:
                 extra = _link_cost(rulebook, link, cable, tier) - _link_cost(rulebook, link, link.cable, old.tier)
                 # The last term prefers short links among equals, which overshoot least.
-                rate = extra / min(link.length_m, missing) + 1e-9 * link.length_m
+                rate = extra / min(link.length_m, missing) + 1e-12 * rulebook.tier_price[cable, tier] * link.length_m
                 if rate < best:
                     best, chosen = rate, i
         if chosen < 0:
@@ -90,6 +92,7 @@ def _top_up(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Pur
 @kernel
 def _apply_offer(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Purchase]) -> float:
     """Choose cables under the offer in `purchases`, and return their cost at the tiers that they really reach."""
+    heed()
     offered = 0
     for purchase in purchases:
         offered += purchase.tier >= 0

@@ -6,6 +6,7 @@ from infield.costing.layout import MOST_FAULTS, Layout, add_flows, route_of
 from infield.costing.rulebook import Rulebook
 from infield.costing.units import COSTING
 from infield.kernels import inlined, kernel
+from infield.kernels.interruption import heed
 from infield.routing.checks import keeps_clearance, nearest_pass, routes_cross, trespass
 from infield.routing.chords import find_suspects, set_chord
 from infield.routing.site import Site, misplacement
@@ -59,6 +60,7 @@ def _check_links(rulebook: Rulebook, layout: Layout) -> None:
     for i in range(len(links)):
         link = links[i]
         if link.spare:
+            heed()
             if not (rulebook.ring or link.kept):
                 _fault(layout, IDLE, i, 0)
             for j in range(len(links)):

@@ -1,6 +1,7 @@
 """Reasons why a farm can have no valid layout that need no search. Each is a proof."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from infield.kernels import Floats, Points
 from infield.model.errors import InputError
 from infield.model.farm import POWER_SLACK, Farm
 from infield.routing.checks import TOUCH_M, routes_cross
-from infield.routing.router import MOST_POINTS, find_route
+from infield.routing.router import ANY_WORK, BARRED, MOST_POINTS, UNKNOWN, seek_route
 from infield.routing.site import build_site, has_walls, misplacement
 
 _MOST_NAMES = 10
+_MOST_REASONS = 100  # of one kind
 
 
 def refuse_misplaced(farm: Farm) -> None:
@@ -37,7 +39,7 @@ def feeder_turbines(rulebook: Rulebook) -> int:
 def why_infeasible(prepared: PreparedFarm, xy: Points) -> list[str]:
     """Reasons that hold for the farm with its stations at `xy`. None is no promise that a layout exists."""
     checks = (_rings, lack_of_capacity, _existing, _crowded, _out_of_reach, _walled_in)
-    return [reason for check in checks for reason in check(prepared, xy)]
+    return [reason for check in checks for reason in islice(check(prepared, xy), _MOST_REASONS)]
 
 
 def _names(prepared: PreparedFarm, stations: list[int]) -> str:
@@ -64,6 +66,11 @@ def lack_of_capacity(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
             f"{ends}the substations take {feeders} {'feeder' if feeders == 1 else 'feeders'} of at most {each} "
             f"turbines: {feeders} × {each} = {feeders * each}, but the farm has {rulebook.turbines}"
         )
+    elif ends and powers.sum() > feeders * largest_mw:
+        yield (
+            f"{ends}the substations take {feeders} feeders of at most {largest_mw / POWER_SLACK:.4g} MW, "
+            f"but the turbines give {powers.sum():g} MW"
+        )
     elif powers.sum() > (most_mw := np.minimum(substations["max_mw"], substations["most"] * largest_mw).sum()):
         yield (
             f"the turbines give {powers.sum():g} MW, but with their max_mw and feeders of "
@@ -78,10 +85,10 @@ def lack_of_capacity(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
             )
 
 
-def _route(prepared: PreparedFarm, xy: Points, a: int, b: int) -> tuple[Floats, float, bool]:
+def _route(prepared: PreparedFarm, xy: Points, a: int, b: int) -> tuple[Floats, float, int]:
     points, anchors = np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
-    count, length_m, clear = find_route(prepared.site, xy, a, b, points, anchors)
-    return points[:count].copy(), length_m, clear
+    count, length_m, verdict, _ = seek_route(prepared.site, xy, a, b, points, anchors, ANY_WORK)
+    return points[:count].copy(), length_m, verdict
 
 
 def _existing(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
@@ -91,9 +98,12 @@ def _existing(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     for station in np.flatnonzero(count > rulebook.stations["most"]).tolist():
         most = rulebook.stations[station]["most"]
         yield f"{_names(prepared, [station])} may have {most} cables, but {count[station]} existing ones must stay"
-    names, routes, boxes = [], [], np.empty((len(staying), 2, 2))
-    for i, (a, b) in enumerate(staying[["a", "b"]].tolist()):
-        route, length_m, _ = _route(prepared, xy, a, b)
+    names: list[str] = []
+    routes, boxes = [], np.empty((len(staying), 2, 2))
+    for a, b in staying[["a", "b"]].tolist():
+        i, (route, length_m, verdict) = len(names), _route(prepared, xy, a, b)
+        if verdict == UNKNOWN:
+            continue
         names.append(f"{_names(prepared, [a])}-{_names(prepared, [b])}")
         routes.append(route)
         boxes[i] = route.min(axis=0), route.max(axis=0)
@@ -158,7 +168,7 @@ def _walled_in(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
             others = np.flatnonzero(reached & ~tried[turbine])
             for other in others[np.argsort(np.hypot(*(xy[others] - xy[turbine]).T))].tolist():
                 tried[turbine, other] = True
-                if _route(prepared, xy, min(turbine, other), max(turbine, other))[2]:
+                if _route(prepared, xy, min(turbine, other), max(turbine, other))[2] != BARRED:
                     reached[turbine] = True
                     break
         if not reached[waiting].any():

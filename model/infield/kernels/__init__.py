@@ -21,6 +21,7 @@ from infield.kernels.arrays import (
 )
 from infield.kernels.definitions import inlined, kernel, pasted
 from infield.kernels.frames import bundle
+from infield.kernels.interruption import Interrupted, Stoppable, heed, stopping
 from infield.kernels.primitives import borrow, give_back, lowest_bit
 from infield.kernels.settings import usable_cores
 from infield.kernels.units import Unit, fill_cache, load

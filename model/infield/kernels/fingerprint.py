@@ -47,7 +47,7 @@ def _describe(value: Any) -> Any:
         return value.__name__
     if isinstance(value, int | float):
         return value
-    if callable(value) and value.__module__ in ("numpy", "infield.kernels.primitives"):
+    if callable(value) and value.__module__ in ("numpy", "infield.kernels.primitives", "infield.kernels.interruption"):
         return value.__name__
     if isinstance(value, type):
         return _describe_type(value)

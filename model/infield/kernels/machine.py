@@ -8,10 +8,13 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from infield.kernels import interruption
 from infield.kernels.settings import processor
 
 # What holds the code of loaded units. It is never freed, since a thread may be running it.
 _engines: list[Any] = []
+
+llvm.add_symbol(interruption.SLOT_NAME, ctypes.addressof(interruption.slot))
 
 
 def entry_symbol(name: str) -> str:

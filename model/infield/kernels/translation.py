@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from infield.kernels import primitives
+from infield.kernels import interruption, primitives
 from infield.kernels.arrays import Record
 from infield.kernels.definitions import Kernel, compiled_with
 from infield.kernels.frames import word_formats
@@ -28,6 +28,7 @@ def translate(entries: Sequence[Kernel], options: dict[str, Any], on_kernel: Cal
     own, foreign = compiled_with(entries)
     known: dict[Any, Any] = {kernel: _call_through_slot(kernel) for kernel in foreign}
     known |= {primitives.lowest_bit: _lowest_bit, primitives.borrow: _borrow, primitives.give_back: _give_back}
+    known |= {interruption.stopping: _stopping, interruption.heed: _heed}
     for kernel in own:
         names = {name: known.get(value, _plain(value)) for name, value in kernel.globals.items()}
         twin = FunctionType(kernel.function.__code__, names | {"__name__": kernel.function.__module__})
@@ -108,7 +109,7 @@ def _call_through_slot(kernel: Kernel) -> Any:
 
 def _require(condition: bool) -> None:
     if not condition:
-        raise RuntimeError("a kernel is out of memory, or has called one that failed or is not loaded")
+        raise RuntimeError("a kernel was stopped, is out of memory, or has called one that failed or is not loaded")
 
 
 def _fail_if_null(context: Any, builder: Any, value: Any) -> None:
@@ -126,6 +127,30 @@ def _lowest_bit(_: Any, bits: Any) -> Any:
         return builder.cttz(values[0], cgutils.false_bit)
 
     return types.int64(types.int64), emit
+
+
+def _ask_whether_stopping(builder: Any) -> Any:
+    module, name, question = builder.module, interruption.SLOT_NAME, ir.FunctionType(WORD, [])
+    slot = module.globals.get(name) or ir.GlobalVariable(module, question.as_pointer(), name)
+    answer = cgutils.alloca_once_value(builder, cgutils.false_bit)
+    ask = builder.load_atomic(slot, "monotonic", 8)
+    with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, ask)):
+        builder.store(cgutils.is_not_null(builder, builder.call(ask, [])), answer)
+    return builder.load(answer)
+
+
+@intrinsic
+def _stopping(_: Any) -> Any:
+    return types.boolean(), lambda context, builder, *_: _ask_whether_stopping(builder)
+
+
+@intrinsic
+def _heed(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _fail_if_null(context, builder, builder.not_(_ask_whether_stopping(builder)))
+        return context.get_dummy_value()
+
+    return types.none(), emit
 
 
 @intrinsic

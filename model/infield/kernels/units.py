@@ -14,6 +14,7 @@ import numpy as np
 from infield.kernels import building, cache, machine
 from infield.kernels.definitions import Function, Kernel, compiled_with
 from infield.kernels.frames import Frame, form_of, reader
+from infield.kernels.interruption import heed
 from infield.kernels.settings import INTERPRETED
 
 # ctypes lets go of the interpreter's lock during such a call.
@@ -67,7 +68,9 @@ class Entry(Kernel):
             with np.errstate(all="ignore"):
                 return super().__call__(*arguments, **keywords)
         given, returned = Frame(self._given, self.bind(arguments, keywords)), self._returned.memory()
-        if not self._code(given.address, returned):
+        succeeded = self._code(given.address, returned)
+        heed()
+        if not succeeded:
             raise RuntimeError(f"{self.name} has failed; with NUMBA_BOUNDSCHECK=1 numba says why")
         if given.copies:
             given.copy_back()

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from infield.kernels import Points, borrow, give_back, inlined, kernel, lowest_bit
+from infield.kernels.interruption import heed, stopping
 from infield.routing.clearance import BLOCK, least_pass_m, near_bits
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness, point_at, put_point
 from infield.routing.site import IN_OBSTACLE, Site, misplacement
@@ -27,6 +28,7 @@ def routes_cross(r: Points, s: Points) -> bool:
         together += 1
     touch = False
     for i in range(1, len(r)):
+        heed()
         a, b = point_at(r, i - 1), point_at(r, i)
         reach, side = TOUCH_M * distance(a, b), leftness(a, b, point_at(s, 0))
         for j in range(1, len(s)):
@@ -73,6 +75,7 @@ def _cross_in_contact(r: Points, s: Points) -> bool:
         fits, whole_r, whole_s = max(size_r, size_s) <= room, split_r[:size_r], split_s[:size_s]
         crosses = fits and (_changes_side(whole_r, whole_s) or _changes_side(whole_s, whole_r))
         give_back((split_r, split_s))
+        heed()
         if fits:
             return crosses
         room = max(size_r, size_s)  # Only a route that doubles back has one point of the other on it twice.
@@ -85,7 +88,7 @@ def _split(route: Points, other: Points, out: Points) -> int:
     for i in range(len(route)):
         a, b = point_at(route, i), point_at(route, min(i + 1, len(route) - 1))
         point, done, reach = a, (TOUCH_M, len(other)), TOUCH_M * distance(a, b)
-        while done[0] < math.inf:
+        while done[0] < math.inf and not stopping():
             if count < len(out):
                 put_point(out, count, point)
             count += 1
@@ -104,6 +107,8 @@ def _changes_side(r: Points, s: Points) -> bool:
     """Walks along s, and compares the side from which it joins r with the side to which it leaves."""
     previous, came_from = -1, 0
     for j in range(len(s)):
+        if stopping():
+            return False
         shared = -1
         for i in range(len(r) - 1, -1, -1):
             if (r[i, 0] - s[j, 0]) ** 2 + (r[i, 1] - s[j, 1]) ** 2 < _TOUCH_SQUARED:
@@ -134,6 +139,7 @@ def nearest_pass(xy: Points, a: int, b: int, points: Points) -> tuple[int, float
     for reach_m in (1500.0, math.inf):
         nearest, least_m = -1, reach_m
         for row in range(1, len(points)):
+            heed()
             p, q = point_at(points, row - 1), point_at(points, row)
             for first in range(0, len(xy), BLOCK):
                 bits = near_bits(xy, first, p, q, least_m)
@@ -161,6 +167,7 @@ def trespass(site: Site, points: Points) -> int:
     if kind:
         return kind
     for row in range(1, len(points)):
+        heed()
         p, q = point_at(points, row - 1), point_at(points, row)
         wall, share = first_wall(site.walls, p, q)
         if wall >= 0:

@@ -12,6 +12,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from infield.kernels import Array, Ints, Points, Record, borrow, give_back, inlined, kernel
+from infield.kernels.interruption import stopping
 from infield.routing.bottom import draped_length, sounding, sum_chords
 from infield.routing.clearance import Span, first_halo
 from infield.routing.geometry import Point, distance, point_at, put_point
@@ -181,6 +182,8 @@ def _search_band(site: Site, span: Span, band: _Band, size: int, lanes: int, leg
     """The cost of the best path through the band, infinite if there is none. `legal` vouches for the middle lane."""
     chords_per_m = _SEARCH_CHORDS_PER_CELL / min(site.bottom.dx, site.bottom.dy)
     for stage in range(size):
+        if stopping():
+            return math.inf
         width = lanes if 0 < stage < size - 1 else 0
         for lane in range(-lanes, lanes + 1):
             node = band.nodes[stage, _WIDE_LANES + lane]

@@ -1,18 +1,22 @@
 """The route of a link, its length, and how that length changes as stations move."""
 
 from infield.kernels import Ints, Points, inlined, kernel
+from infield.kernels.interruption import heed
 from infield.routing.bottom import draped_length, length_pull
 from infield.routing.clearance import Span, least_pass_m, passes_close
 from infield.routing.geodesic import may_shorten, shorten
 from infield.routing.geometry import TOUCH_M, point_at, put_point
 from infield.routing.site import Site
 from infield.routing.units import ROUTES
-from infield.routing.visibility import shortest_route
+from infield.routing.visibility import GAVE_UP, NO_ROUTE, shortest_route
 from infield.routing.walls import first_wall, region_at, step_inside
 
 __all__ = ["MOST_POINTS", "add_length_gradient", "find_route", "route_length"]
 
 MOST_POINTS = 2048
+ANY_WORK = 2**62
+# A link has a legal route, or has none, or the search for one was given up.
+CLEAR, BARRED, UNKNOWN = range(3)
 
 
 @ROUTES.entry
@@ -22,18 +26,28 @@ def find_route(site: Site, xy: Points, a: int, b: int, points: Points, anchors: 
     `anchors` gets the station with which each point moves, or -1. Where no route is legal, the one given breaks only
     the rules that it must, so that its length is close to that in a legal placement nearby.
     """
+    count, length_m, verdict, _ = seek_route(site, xy, a, b, points, anchors, ANY_WORK)
+    return count, length_m, verdict == CLEAR
+
+
+@ROUTES.entry
+def seek_route(
+    site: Site, xy: Points, a: int, b: int, points: Points, anchors: Ints, most_work: int
+) -> tuple[int, float, int, int]:
+    """As `find_route`, but with a verdict, and with the work that getting round stations took."""
     keep_m = max(site.clearance_m - TOUCH_M, least_pass_m(site.clearance_m))
     span = Span(a, b, point_at(xy, a), point_at(xy, b), keep_m)
-    count, clear = 2, True
+    count, verdict, work = 2, CLEAR, 0
     if not _runs_straight(site, xy, span):
-        count, clear = _detour(site, xy, span, points, anchors)
+        count, verdict, work = _detour(site, xy, span, points, anchors, most_work)
     _tie_ends(span, points, anchors, count)
     length_m = route_length(site, points[:count])
     if len(site.bottom.depth) and may_shorten(site, points[:count], length_m):
         count = shorten(site, xy, _on_open_ground(site, span), points, anchors, count, length_m)
         _tie_ends(span, points, anchors, count)
         length_m = route_length(site, points[:count])
-    return count, length_m, clear
+    heed()
+    return count, length_m, verdict, work
 
 
 @inlined
@@ -64,7 +78,7 @@ def _runs_straight(site: Site, xy: Points, span: Span) -> bool:
 
 
 @kernel
-def _detour(site: Site, xy: Points, span: Span, points: Points, anchors: Ints) -> tuple[int, bool]:
+def _detour(site: Site, xy: Points, span: Span, points: Points, anchors: Ints, most_work: int) -> tuple[int, int, int]:
     """The points between the ends of a link that cannot run straight."""
     start, goal = span.start, span.goal
     clear = not (passes_close(xy, span, start, start) or passes_close(xy, span, goal, goal))
@@ -75,11 +89,11 @@ def _detour(site: Site, xy: Points, span: Span, points: Points, anchors: Ints) -
         clear &= connected and moved.start == start and moved.goal == goal
         if connected:
             span = moved
-    count = shortest_route(site, xy, span, connected, points, anchors)
-    if count:
-        return count, clear
-    # Halos bar the way, so the route keeps to the polygons alone.
-    return max(2, shortest_route(site, xy[:0], span, connected, points, anchors)), False
+    count, work_left = shortest_route(site, xy, span, connected, points, anchors, most_work)
+    verdict = BARRED if count == NO_ROUTE or not clear else UNKNOWN if count == GAVE_UP else CLEAR
+    if count <= 0:  # Halos bar the way, so the route keeps to the polygons alone.
+        count = max(2, shortest_route(site, xy[:0], span, connected, points, anchors, ANY_WORK)[0])
+    return count, verdict, most_work - work_left
 
 
 @ROUTES.entry
@@ -87,6 +101,7 @@ def route_length(site: Site, points: Points) -> float:
     """The length of any polyline, along the bottom where there is a seabed."""
     length_m = 0.0
     for row in range(1, len(points)):
+        heed()
         length_m += draped_length(site.bottom, point_at(points, row - 1), point_at(points, row))
     return length_m
 
@@ -96,6 +111,7 @@ def add_length_gradient(site: Site, points: Points, anchors: Ints, weight: float
     """Adds `weight` times the derivative of the route's length in each station's position."""
     for row in range(len(points)):
         if anchors[row] >= 0:
+            heed()
             for neighbour in (row - 1, row + 1):
                 if 0 <= neighbour < len(points):
                     pull = length_pull(site.bottom, point_at(points, row), point_at(points, neighbour))

@@ -23,15 +23,18 @@ from infield.kernels import (
     kernel,
     lowest_bit,
 )
+from infield.kernels.interruption import stopping
 from infield.routing.clearance import BLOCK, Span, first_halo, halo_scale
 from infield.routing.geometry import Point, distance, point_at, put_point
 from infield.routing.site import Site
 from infield.routing.walls import CORNER_COLUMNS, SLACK_M, first_wall
 
 _START, _GOAL = 0, 1
-_NO_ROUTE, _NO_ROOM = 0, -1
+NO_ROUTE, GAVE_UP, _NO_ROOM = 0, -1, -2
 _FEWEST_NODES, _MOST_NODES_TO_IMPROVE, _MOST_NODES = 512, 4096, 32_768
 _EDGES_PER_NODE = 16
+# Work is counted in steps of about a nanosecond, so that the same call always stops at the same place.
+_EDGE_WORK = 50
 # A bend costs a little, and more on one side than the other, so that rounding never chooses between equal routes.
 _LEFT_BEND_M, _RIGHT_BEND_M = 1.5e-7, 1e-7
 
@@ -55,6 +58,7 @@ class _State(Record):
     settled: int
     edges: int
     met: int
+    work_left: int
     exact: bool  # coarse corners are barred
     coarsened: bool  # coarse corners were used
     longest_m: float  # a bound on the route
@@ -73,13 +77,15 @@ class _Graph(NamedTuple):
 
 
 @kernel
-def shortest_route(site: Site, xy: Points, span: Span, mind_walls: bool, points: Points, anchors: Ints) -> int:
-    """Writes the route and returns the number of its points, or 0 if there is none.
+def shortest_route(
+    site: Site, xy: Points, span: Span, mind_walls: bool, points: Points, anchors: Ints, work_left: int
+) -> tuple[int, int]:
+    """Writes the route. Returns the number of its points, NO_ROUTE or GAVE_UP, and the work that is then left.
 
     A route round coarse corners bounds the ellipse in which true ones can matter. If those are not too many, a second
     search over them gives the exact route.
     """
-    count, room, most_room, exact, longest_m = 0, _FEWEST_NODES, _MOST_NODES, False, math.inf
+    count, room, most_room, exact, longest_m = GAVE_UP, _FEWEST_NODES, _MOST_NODES, False, math.inf
     while room <= most_room:
         graph = _Graph(
             borrow((CORNER_COLUMNS, room), np.float64),
@@ -91,7 +97,10 @@ def shortest_route(site: Site, xy: Points, span: Span, mind_walls: bool, points:
         )
         state = graph.state[0]
         state.exact, state.coarsened, state.longest_m = exact, False, longest_m
+        state.work_left = work_left
         found = _search(site, xy, span, mind_walls, graph)
+        if found == NO_ROUTE and count == GAVE_UP and not state.coarsened:
+            count = NO_ROUTE
         if 0 < found <= len(points):
             count, node = found, _GOAL
             for row in range(count - 1, -1, -1):
@@ -99,15 +108,15 @@ def shortest_route(site: Site, xy: Points, span: Span, mind_walls: bool, points:
                 anchors[row] = graph.nodes[node].station
                 node = graph.nodes[node].parent
             most_room, longest_m = max(room, _MOST_NODES_TO_IMPROVE), graph.nodes[_GOAL].cost + SLACK_M
-        coarsened = state.coarsened
+        coarsened, work_left = state.coarsened, state.work_left
         give_back(graph)
         if found == _NO_ROOM:
             room *= 8
-        elif coarsened:
+        elif coarsened and found != GAVE_UP:
             exact = True
         else:
             break
-    return count
+    return count, work_left
 
 
 @kernel
@@ -121,7 +130,10 @@ def _search(site: Site, xy: Points, span: Span, mind_walls: bool, graph: _Graph)
         graph.nodes[end].parent, graph.nodes[end].station = -1, station
     tail, head, cost = _START, _START, 0.0
     while True:
+        if state.work_left < 0 or stopping():
+            return GAVE_UP
         if graph.nodes[head].parent < 0:
+            state.work_left -= _EDGE_WORK + len(xy) // 2
             p, q = _place(graph, tail), _place(graph, head)
             station = first_halo(site.zone, xy, span, p, q) if head != _START else -1
             wall = first_wall(site.walls, p, q)[0] if mind_walls and station < 0 else -1
@@ -137,7 +149,7 @@ def _search(site: Site, xy: Points, span: Span, mind_walls: bool, graph: _Graph)
                 if not _offer_edges(graph, head, _GOAL):
                     return _NO_ROOM
         if state.edges == 0:
-            return _NO_ROUTE
+            return NO_ROUTE
         tail, head, cost = graph.edges[0].tail, graph.edges[0].head, graph.edges[0].cost
         _drop_first_edge(graph)
 
@@ -208,6 +220,7 @@ def _tangent(graph: _Graph, node: int, p: Point, from_an_end: bool) -> bool:
 def _offer_edges(graph: _Graph, tail: int, first_head: int) -> bool:
     """Queues the taut edges from a settled node to the nodes from `first_head` on. False if there is no room."""
     state, p = graph.state[0], _place(graph, tail)
+    state.work_left -= _EDGE_WORK + 2 * (state.nodes - first_head)
     for first in range(first_head, state.nodes, BLOCK):
         bits = 0
         for bit in range(min(BLOCK, state.nodes - first)):
@@ -231,6 +244,7 @@ def _queue_edge(graph: _Graph, tail: int, head: int) -> None:
     promise = cost + distance(q, _place(graph, _GOAL))
     if promise > state.longest_m:
         return
+    state.work_left -= _EDGE_WORK
     slot = state.edges
     state.edges += 1
     while slot > 0 and edges[(slot - 1) >> 1].promise > promise:

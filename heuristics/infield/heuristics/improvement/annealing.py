@@ -12,7 +12,7 @@ from infield.heuristics.improvement.moves import (
     try_spare,
 )
 from infield.heuristics.search.layouts import keep_if_best, load_layout, set_penalties
-from infield.heuristics.search.links import has_room
+from infield.heuristics.search.links import may_go_on
 from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.randomness import below, uniform
 from infield.heuristics.search.sorting import sort_by
@@ -108,7 +108,7 @@ def anneal(search: Search, trials: int, hot: float, region: int, afresh: bool) -
             keep_if_best(search)
         temperature = tally.scale * hot * (_COLD / hot) ** (stage / stages)
         for _ in range(_STAGE_TRIALS):
-            if has_room(search) and _trial(search, -temperature * math.log(uniform(search))):
+            if may_go_on(search) and _trial(search, -temperature * math.log(uniform(search))):
                 keep_if_best(search)
         weight = search.tree.nodes[0].weight
         tally.overload_price = _adapted(tally.overload_price, tally.overload > 0, tally.scale / weight)

@@ -2,7 +2,7 @@
 
 from infield.heuristics.improvement.moves import try_move
 from infield.heuristics.search.layouts import STRICT, is_valid, set_penalties
-from infield.heuristics.search.links import has_room
+from infield.heuristics.search.links import may_go_on
 from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.state import Search
 from infield.heuristics.search.tree import next_in_subtree
@@ -52,7 +52,7 @@ def descend(search: Search, thorough: bool) -> None:
     for _ in range(_MOST_PASSES):
         improved = False
         for turbine in range(tally.turbines):
-            if not awake[turbine] or not has_room(search):
+            if not awake[turbine] or not may_go_on(search):
                 continue
             awake[turbine] = False
             left = _improve_at(search, turbine, thorough)

@@ -34,6 +34,7 @@ class Explorer:
         if len(workspace.rulebook.built) and random.random() < 0.5:
             hot *= 4
         workspace.offer_for(self.best)
+        workspace.allow_work()
         if start is not None:
             workspace.load(start)
         # On a large farm a whole new layout is poor somewhere, and seldom adds a good feeder.

@@ -1,6 +1,7 @@
 """Set partitioning on HiGHS: choose columns that cover each row exactly once, at the least cost."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
@@ -17,7 +18,7 @@ class Partition:
             self._highs.setOptionValue(name, value)
         none, count = np.empty(0, np.int32), len(costs)
         self._highs.addRows(rows, np.ones(rows), np.ones(rows), 0, np.zeros(rows, np.int32), none, np.empty(0))
-        scaled = np.array(costs) / max(float(np.abs(costs).mean()), 1e-9) * 1e3
+        scaled = np.array(costs) / (float(np.abs(costs).mean()) or 1.0) * 1e3
         starts = np.cumsum([0, *map(len, covers[:-1])], dtype=np.int32)
         entries = np.concatenate(covers).astype(np.int32)
         self._costs = scaled
@@ -35,7 +36,7 @@ class Partition:
         The first `start` columns are a solution, and stay.
         """
         self._start = start
-        self._highs.run()
+        self._run()
         reduced = np.array(self._highs.getSolution().col_dual)
         slack = self._costs[:start].sum() - self._highs.getInfo().objective_function_value
         keep = reduced <= min(slack, np.sort(reduced)[:most][-1]) + 1e-9
@@ -52,7 +53,13 @@ class Partition:
         self._highs.setOptionValue("mip_max_nodes", nodes)
         self._highs.setOptionValue("time_limit", seconds)
         self._highs.setSolution(count, np.arange(count, dtype=np.int32), (np.arange(count) < self._start).astype(float))
-        self._highs.run()
+        self._run()
         if self._highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return self.columns[: self._start]
         return [self.columns[i] for i in np.flatnonzero(np.array(self._highs.getSolution().col_value) > 0.5)]
+
+    def _run(self) -> None:
+        """On a new thread: HiGHS fixes its number of threads for each one that calls it, and our caller may too."""
+        with ThreadPoolExecutor(1) as thread:
+            running = thread.submit(self._highs.run)
+        running.result()

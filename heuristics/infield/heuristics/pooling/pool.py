@@ -51,7 +51,9 @@ class Pool:
             if b < turbines:
                 group[group == group[b]] = group[a]
         links, junctions = layout.links[: len(ends)], layout.junctions[:turbines]
-        cost = links["length_m"] * links["price_per_m"] + (ends[:, 1] >= turbines) * rulebook.ends_cost[1, 1]
+        # What one more costs. A charge for the first is paid whatever is chosen.
+        per_feeder = max(rulebook.ends_cost[1, 2] - rulebook.ends_cost[1, 1], 0.0)
+        cost = links["length_m"] * links["price_per_m"] + (ends[:, 1] >= turbines) * per_feeder
         cost[:turbines] += rulebook.ends_cost[0, junctions["cables"]]
         cost[:turbines] += rulebook.stations["end_of_string"][0] * (
             (junctions["cables"] == 1) & (junctions["kept"] == 0)

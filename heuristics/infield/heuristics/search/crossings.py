@@ -4,6 +4,7 @@ from infield.costing.layout import route_of
 from infield.heuristics.search.links import sketch_link
 from infield.heuristics.search.state import KnownLink, Search
 from infield.kernels import inlined, kernel
+from infield.kernels.interruption import heed
 from infield.routing.checks import routes_cross
 from infield.routing.chords import copy_chord, find_suspects, set_chord
 
@@ -13,6 +14,7 @@ def _count_crossings(search: Search, link: KnownLink, change: int) -> None:
     links, tally = search.tree.links, search.tree.tally[0]
     for slot in search.chords.suspects[: find_suspects(search.chords, link.slot, tally.laid)]:
         other = links[search.laid[slot]]
+        tally.work_left -= (link.count - 2) * other.count
         if routes_cross(route_of(search.points, link), route_of(search.points, other)):
             link.faults += change
             other.faults += change
@@ -34,6 +36,7 @@ def would_cross(search: Search, number: int, ignored: int) -> bool:
 @kernel
 def lay(search: Search, number: int, crosses_nothing: bool) -> None:
     link, tally = search.tree.links[number], search.tree.tally[0]
+    heed()
     if link.count == 0:
         sketch_link(search, link)
     link.slot, link.faults, search.laid[tally.laid] = tally.laid, link.barred, number

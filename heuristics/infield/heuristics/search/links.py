@@ -4,9 +4,13 @@ from infield.costing.layout import route_of, straight_route
 from infield.costing.rulebook import find_built
 from infield.heuristics.search.state import KnownLink, Search
 from infield.kernels import inlined, kernel
+from infield.kernels.interruption import heed
 from infield.routing.checks import trespass
 from infield.routing.geometry import station_distance
-from infield.routing.router import MOST_POINTS, find_route, route_length
+from infield.routing.router import CLEAR, MOST_POINTS, route_length, seek_route
+
+# No link gets more than this share of the work that is left, and each gets enough for a small detour.
+_SHARES, _LEAST_WORK = 8, 50_000
 
 
 @inlined
@@ -58,6 +62,12 @@ def has_room(search: Search) -> bool:
 
 
 @inlined
+def may_go_on(search: Search) -> bool:
+    heed()
+    return search.tree.tally[0].work_left > 0 and has_room(search)
+
+
+@inlined
 def sketch_link(search: Search, link: KnownLink) -> None:
     """Let the straight line stand in for the route."""
     tally = search.tree.tally[0]
@@ -87,7 +97,11 @@ def route_link(search: Search, link: KnownLink) -> None:
     points = search.points[tally.points : tally.points + MOST_POINTS]
     anchors = search.anchors[tally.points : tally.points + MOST_POINTS]
     link.first = tally.points
-    link.count, link.length, clear = find_route(search.site, search.xy, link.a, link.b, points, anchors)
+    most_work = max(tally.work_left // _SHARES, _LEAST_WORK)
+    link.count, link.length, verdict, work = seek_route(
+        search.site, search.xy, link.a, link.b, points, anchors, most_work
+    )
+    tally.work_left -= work
     tally.points += link.count
     # No link of a misplaced station is clear. Barring them all would only distort the estimate.
-    link.barred = link.length > tally.max_link_m or (not clear and nodes[link.a].sound and nodes[link.b].sound)
+    link.barred = link.length > tally.max_link_m or (verdict != CLEAR and nodes[link.a].sound and nodes[link.b].sound)

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from infield.costing.rulebook import Rulebook, loss_table
 
-# Weights of all turbines together then stay within 32 bits.
-MOST_STEPS = 20_000
+# Enough to count kilowatts exactly. The weights of all turbines together then stay within 32 bits.
+MOST_STEPS = 200_000
+_MOST_ROUNDED_STEPS = 20_000
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,14 @@ def count_loads(rulebook: Rulebook, *, round_up: bool = True, most_steps: int = 
     step_mw = float(powers[0] / weights[0])
     if capacity_mw / step_mw <= most_steps and np.allclose(weights * step_mw, powers, rtol=1e-12, atol=0):
         return Loads(step_mw, weights, int(capacity_mw / step_mw), exact=True)
-    step_mw = capacity_mw / most_steps * (1 - 1e-14)
-    weights = np.ceil(powers / step_mw) if round_up else np.floor(powers / step_mw)
-    return Loads(step_mw, np.minimum(weights, most_steps).astype(np.int64), most_steps, exact=False)
+    # The commonest power stays whole, so that a cable which such turbines just fill does not look overloaded.
+    values, counts = np.unique(powers, return_counts=True)
+    commonest, step_mw = values[counts.argmax()], capacity_mw / min(most_steps, _MOST_ROUNDED_STEPS)
+    if commonest > step_mw:
+        step_mw = commonest / np.ceil(commonest / step_mw)
+    step_mw = float(step_mw * (1 + 1e-14 if round_up else 1 - 1e-14))
+    weights, most = np.ceil(powers / step_mw) if round_up else np.floor(powers / step_mw), int(capacity_mw / step_mw)
+    return Loads(step_mw, np.minimum(weights, most).astype(np.int64), most, exact=False)
 
 
 def price_by_load(rulebook: Rulebook, loads: Loads, tiers: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
@@ -45,7 +51,8 @@ def price_by_load(rulebook: Rulebook, loads: Loads, tiers: NDArray[np.int64] | N
         bought = rulebook.tier_price.min(axis=1)
     else:
         bought = np.where(tiers >= 0, rulebook.tier_price[np.arange(len(tiers)), tiers], np.inf)
-    prices = (loss_table(rulebook, np.arange(loads.most + 1, dtype=np.float64) * loads.step_mw) + bought[:, None]).min(
-        axis=0
-    )
+    mw = np.arange(loads.most + 1, dtype=np.float64) * loads.step_mw
+    # In parts, since the whole table can be large.
+    parts = np.array_split(mw, 1 + len(mw) // 10_000)
+    prices = np.concatenate([(loss_table(rulebook, part) + bought[:, None]).min(axis=0) for part in parts])
     return prices[np.isfinite(prices)]

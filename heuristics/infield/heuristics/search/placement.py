@@ -81,4 +81,5 @@ def set_placement(search: Search) -> None:
                 nodes[turbine].sound = nodes[other].sound = False
     # The cost of a typical link, in which temperatures and penalties are measured.
     price = search.tree.price[min(nodes[0].weight, len(search.tree.price) - 1)]
-    tally.scale = max(spacing / tally.turbines, 1.0) * max(price, 1e-6) + 1e-3 * search.tree.ends_cost[0, 1]
+    scale = max(spacing / tally.turbines, 1.0) * price + 1e-3 * search.tree.ends_cost[0, 1]
+    tally.scale = scale if scale > 0 else 1.0

@@ -5,6 +5,7 @@ import math
 from infield.heuristics.search.changes import add_spare, must_stay, toggle_spare
 from infield.heuristics.search.state import Search
 from infield.kernels import inlined, kernel
+from infield.kernels.interruption import heed
 from infield.routing.geometry import station_distance
 
 
@@ -25,7 +26,7 @@ def _way_home(search: Search, turbine: int) -> tuple[float, int]:
     for substation in range(tally.turbines, len(nodes)):
         metres = station_distance(search.xy, turbine, substation)
         if nodes[substation].degree >= nodes[substation].most or metres > tally.max_link_m:
-            metres += tally.ends_price / max(search.tree.price[0], 1e-6)
+            metres += tally.ends_price / max(search.tree.price[0], 1e-30)
         if metres < best[0] and substation != nodes[turbine].parent:
             best = (metres, substation)
     return best
@@ -45,6 +46,7 @@ def close_rings(search: Search) -> None:
     for turbine in loose[:count]:
         if nodes[turbine].degree == 2:
             continue
+        heed()
         best, partner = _way_home(search, turbine)
         best = best if partner >= 0 else math.inf
         for other in loose[:count]:

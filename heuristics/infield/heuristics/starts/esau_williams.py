@@ -7,6 +7,7 @@ from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.state import Search
 from infield.heuristics.search.tree import Price, move_subtree, price_move
 from infield.kernels import Floats, Ints, inlined, kernel
+from infield.kernels.interruption import heed
 from infield.routing.geometry import station_distance
 
 # Among neighbours this much further than the nearest that will do, a better saving is rare.
@@ -78,6 +79,7 @@ def _draft_star(search: Search) -> None:
         if growing and root >= 0:
             ends[root, 1] = search.near[root, turbine_neighbours(search)]
         while growing:
+            heed()
             growing = False
             for cable in kept:
                 for tail, head in ((cable.a, cable.b), (cable.b, cable.a)):

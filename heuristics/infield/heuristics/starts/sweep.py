@@ -10,6 +10,7 @@ from infield.heuristics.search.sorting import sort_by
 from infield.heuristics.search.state import Search
 from infield.heuristics.units import SEARCH
 from infield.kernels import Ints, inlined, kernel
+from infield.kernels.interruption import heed
 from infield.routing.geometry import station_distance
 
 
@@ -40,6 +41,7 @@ def _share_out(search: Search, homes: Ints) -> None:
         homes[turbine] = _nearest_substation(search, turbine, -1)[1]
         collected[homes[turbine]] += nodes[turbine].weight
     for _ in range(8 * turbines if len(nodes) > turbines + 1 else 0):
+        heed()
         full = turbines
         while full < len(nodes) and collected[full] <= _room(search, full):
             full += 1
