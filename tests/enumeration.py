@@ -74,9 +74,9 @@ class Enumeration:
         if len(bought) > self.rules.get("max_cable_types", math.inf):
             return math.inf
         for name, metres in bought.items():
-            steps = {0: self.cables[name]["price_per_m"]}
-            steps |= {tier["from_m"]: tier["price_per_m"] for tier in self.cables[name].get("price_tiers", [])}
-            total += metres * (steps[max(m for m in steps if m <= metres)] + self.data.get("installation_per_m", 0))
+            steps = self._price_steps(self.cables[name])
+            price = steps[max(from_m for from_m in steps if from_m <= metres + 1e-6)]
+            total += metres * (price + self.data.get("installation_per_m", 0))
         total += sum(old.get("removal_cost", math.inf) for ends, old in self.built.items() if ends not in kept)
         now, before = Counter(s for link in shape for s in link[:2]), Counter(s for ends in kept for s in ends)
         for station in range(len(self.stations)):
@@ -84,6 +84,25 @@ class Enumeration:
             if station < self.n and now[station] == 1 and not before[station]:
                 total += self.ends.get("end_of_string", 0)
         return total
+
+    def price(self, links):
+        """The cost of a result's links, or infinity if they break a rule."""
+        number = {station["id"]: i for i, station in enumerate(self.stations)}
+        links = sorted(links, key=lambda link: (not link.load, number[link.from_id]))
+        ends, names = [(number[link.from_id], number[link.to_id]) for link in links], [link.cable for link in links]
+        tree = self._flows([head for _, head in ends[: self.n]])
+        if not tree or any(pair(*two) not in self.routes for two in ends):
+            return math.inf
+        shape = (*tree, *((a, b, 0, 0.0) for a, b in ends[self.n :]))
+        carried = all(
+            name in dict(self.choices(pair(a, b), *load)) for (a, b, *load), name in zip(shape, names, strict=True)
+        )
+        count = Counter(station for two in ends for station in two)
+        closed = self.rules.get("topology") != "ring" or all(count[turbine] == 2 for turbine in range(self.n))
+        valid = (
+            carried and closed and self._feeders_allowed(tree) and self._ends_allowed(shape) and self._lies_flat(shape)
+        )
+        return self.cost(shape, names) if valid else math.inf
 
     def floor(self, shape):
         """No choice of cables costs less, as long as connections cost nothing negative."""
@@ -94,10 +113,14 @@ class Enumeration:
         for name, cable in self.cables.items():
             kept = self.built.get(ends, {}).get("cable") == name
             if mw <= self._capacity(cable) + 1e-9 and (size or kept or self.rules.get("topology") == "ring"):
-                prices = [cable["price_per_m"], *(tier["price_per_m"] for tier in cable.get("price_tiers", []))]
-                price = 0 if kept else min(prices) + self.data.get("installation_per_m", 0)
+                price = 0 if kept else min(self._price_steps(cable).values()) + self.data.get("installation_per_m", 0)
                 found.append((name, self.metres[ends] * (price + self._loss(cable, mw))))
         return found
+
+    def _price_steps(self, cable):
+        return {0: cable["price_per_m"]} | {
+            tier["from_m"]: tier["price_per_m"] for tier in cable.get("price_tiers", [])
+        }
 
     def _capacity(self, cable):
         if "max_turbines" in cable:
@@ -166,15 +189,15 @@ class Enumeration:
                 for rest in self._closings([t for t in loose[1:] if t != other], used):
                     yield ((loose[0], other), *rest)
 
+    def _most_cables(self, station):
+        limits = [len(self._table(station) or ()) or math.inf, self.stations[station].get("max_feeders", math.inf)]
+        if station < self.n:
+            limits += [self.rules.get("max_cables_per_turbine", math.inf)]
+            limits += [2] * (self.rules.get("topology", "branched") != "branched")
+        return min(limits)
+
     def _ends_allowed(self, shape):
-        for station, count in Counter(s for link in shape for s in link[:2]).items():
-            limits = [len(self._table(station) or ()) or math.inf, self.stations[station].get("max_feeders", math.inf)]
-            if station < self.n:
-                limits += [self.rules.get("max_cables_per_turbine", math.inf)]
-                limits += [2] * (self.rules.get("topology", "branched") != "branched")
-            if count > min(limits):
-                return False
-        return True
+        return all(count <= self._most_cables(s) for s, count in Counter(s for link in shape for s in link[:2]).items())
 
     def _lies_flat(self, shape):
         pairs = combinations(sorted(pair(a, b) for a, b, *_ in shape), 2)

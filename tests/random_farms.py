@@ -1,5 +1,7 @@
 """Small random farms, with any mix of features."""
 
+import math
+
 import numpy as np
 
 from tests.support import farm_data
@@ -86,6 +88,41 @@ def _obstacle(data, random):
     data["obstacles"] = [[[x - half, y - half], [x + half, y - half], [x + half, y + half], [x - half, y + half]]]
 
 
+def _stepped_tiers(data, random):
+    """Several, which may rise, at lengths that a lattice meets exactly."""
+    for cable in data["cables"]:
+        lengths = random.choice(np.arange(1, 13) * 500, random.integers(0, 4), replace=False).tolist()
+        cable["price_tiers"] = [
+            {"from_m": from_m, "price_per_m": cable["price_per_m"] * random.choice([0.2, 0.6, 0.85, 1.3, 3])}
+            for from_m in lengths
+        ]
+
+
+def _base_cost(data, random):
+    costs = random.choice([2e5, 5e6]) + np.arange(1, random.integers(3, 9)) * random.choice([0, 4e4])
+    data.setdefault("connections", {})["substation_by_count"] = costs.tolist()
+
+
+def _odd_powers(data, random):
+    for turbine in random.choice(data["turbines"], 2):
+        turbine["power_mw"] = float(random.choice([7.333, 8 * 2 / 3, 8.667, 9.5169, math.pi]))
+
+
+def _wall(data, random):
+    """Long and thin, so that the way round is far longer than the straight line."""
+    stations = np.array([(s["x"], s["y"]) for s in data["turbines"] + data["substations"]])
+    for _ in range(100):
+        axis, at, (begin, end) = random.integers(2), random.uniform(300, 2700), np.sort(random.uniform(-500, 3500, 2))
+        if np.abs(stations[:, axis] - at).min() > 30:
+            corners = np.array([[at - 20, begin], [at + 20, begin], [at + 20, end + 1], [at - 20, end + 1]])
+            data.setdefault("obstacles", []).append(corners[:, :: 1 - 2 * axis].tolist())
+            return
+
+
+def _hills(data, random):
+    data["seabed"] = {"x0": 0, "y0": 0, "dx": 750, "dy": 750, "depth": random.uniform(10, 400, (5, 5)).round().tolist()}
+
+
 def _rule(**rules):
     return lambda data, random: data["rules"].update(rules)
 
@@ -113,7 +150,45 @@ FEATURES = {
     "max_link": _rule(max_link_m=1500),
 }
 
+AWKWARD = {
+    "stepped_tiers": _stepped_tiers,
+    "base_cost": _base_cost,
+    "odd_powers": _odd_powers,
+    "wall": _wall,
+    "hills": _hills,
+}
+
 
 def random_mix(seed):
     random = np.random.default_rng([seed, 1])
     return sorted(random.choice(list(FEATURES), random.integers(2, 6), replace=False).tolist())
+
+
+def awkward_farm(seed):
+    """Up to eight turbines and five substations, half of them on a lattice, in money from 1e-6 to 1e6 a metre."""
+    random = np.random.default_rng([seed, 2])
+    turbines, substations = random.choice([2, 3, 4, 4, 5, 6, 7, 8]), random.choice([1, 1, 2, 3, 5])
+    places = random.uniform(0, 3000, (turbines + substations, 2)).round(1)
+    if random.random() < 0.5:
+        places = 500.0 * np.column_stack(np.divmod(random.choice(49, len(places), replace=False), 7))
+    data = random_farm(seed) | {key: farm_data(places[:turbines], places[turbines:])[key] for key in _STATIONS}
+    features = [*random.choice(list(FEATURES), random.integers(1, 5), replace=False)]
+    features += [
+        name for name, share in zip(AWKWARD, (0.45, 0.25, 0.3, 0.45, 0.1), strict=True) if random.random() < share
+    ]
+    for feature in features:
+        if feature != "existing" or turbines > 2:
+            (FEATURES | AWKWARD)[feature](data, random)
+    return _in_other_money(data, 10 ** random.uniform(-8, 4))
+
+
+_STATIONS = ("turbines", "substations")
+_MONEY = ("price_per_m", "installation_per_m", "price_per_kwh", "connections", "removal_cost")
+
+
+def _in_other_money(value, rate, is_money=False):
+    if isinstance(value, dict):
+        return {key: _in_other_money(inner, rate, is_money or key in _MONEY) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_in_other_money(inner, rate, is_money) for inner in value]
+    return value * rate if is_money else value

@@ -1,15 +1,15 @@
 """The proof, with no help from the heuristic beyond a poor first layout, against every layout there is."""
 
 import math
-import time
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from benchmarks.truth import without_the_heuristic
 from infield.costing.evaluation import PreparedFarm, evaluate
-from infield.exact import improver, optimise
+from infield.exact import optimise
 from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.cuts.link_cuts import crossing_cuts, growth_cuts
 from infield.exact.program.cases import Case
@@ -21,7 +21,6 @@ from infield.exact.proving import prover
 from infield.exact.proving.bounding import first_columns
 from infield.exact.proving.pricing import price_columns
 from infield.exact.proving.relaxation import Relaxation, Snapshot
-from infield.heuristics import efforts
 from infield.model import Farm, Options
 from tests.enumeration import Enumeration
 from tests.random_farms import FEATURES, random_farm, random_mix
@@ -30,14 +29,9 @@ SOLVERS = ("ortools", "gurobi")
 
 
 @pytest.fixture(autouse=True)
-def without_the_heuristic(monkeypatch):
-    def star(workspace):
-        turbines = workspace.turbines
-        workspace.load(np.array([(turbine, turbines) for turbine in range(turbines)], np.int32))
-        return workspace.appraise()
-
-    monkeypatch.setattr(efforts, "instant", star)
-    monkeypatch.setattr(improver.Improver, "work", lambda self: time.sleep(0.001))
+def no_heuristic():
+    with without_the_heuristic():
+        yield
 
 
 def assert_solved(data, solver, optimum, threads=1):

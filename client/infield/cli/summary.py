@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from infield.model import Farm, Progress, Result
-from infield.report.wording import counted, money, percent, verdict
+from infield.report.wording import BOUND_COVERS, counted, money, percent, verdict, who_did_what
 
 if TYPE_CHECKING:
     from infield.client import Job
@@ -66,7 +66,7 @@ def _costs(farm: Farm, result: Result) -> str:
         ("Total", money(cost.total, farm), ""),
     ]
     if result.lower_bound is not None:
-        rows.append(("Lower bound", money(result.lower_bound, farm), ""))
+        rows.append(("Lower bound", money(result.lower_bound, farm), f"for {BOUND_COVERS}"))
     for name, before in (("start", result.start_cost), ("heuristic", result.heuristic_cost)):
         if before and result.valid:
             share = f"{percent(1 - cost.total / before)} of {money(before, farm)}"
@@ -95,9 +95,9 @@ def _feeders(farm: Farm, result: Result) -> str:
 
 
 def _search(result: Result) -> str:
-    lines = []
-    if result.solver:
-        lines.append(f"Solver: {result.solver}" + (f" ({result.solver_reason})" if result.solver_reason else ""))
+    lines = [f"{role}: {means}" for role, means in who_did_what(result).items()]
+    if result.solver_reason:
+        lines.append(f"Choice of solver: {result.solver_reason}")
     if result.stop_reason:
         after = f" after {result.history[-1].seconds:.1f} s" if result.history else ""
         lines.append(f"The search {_STOPPED[result.stop_reason]}{after}.")

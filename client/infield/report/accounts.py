@@ -8,7 +8,7 @@ from typing import Any
 from infield.model import Farm, Link, Result
 from infield.model.farm import POWER_SLACK
 from infield.model.parts import Cable
-from infield.report.wording import counted, money, percent, verdict
+from infield.report.wording import BOUND_COVERS, counted, money, percent, verdict, who_did_what
 
 Value = str | float | None
 
@@ -149,9 +149,11 @@ def search_facts(farm: Farm, result: Result) -> list[tuple[str, str]]:
     }
     facts = {
         "Status": verdict(result),
-        "Found by": result.solver or "a given layout, priced and checked",
+        **(who_did_what(result) if result.solver else {"Found by": "a given layout, priced and checked"}),
         "Choice of solver": result.solver_reason,
-        "No layout can cost less than": "" if result.lower_bound is None else money(result.lower_bound, farm),
+        f"With {BOUND_COVERS}, no layout can cost less than": ""
+        if result.lower_bound is None
+        else money(result.lower_bound, farm),
         "The search stopped because": reasons.get(result.stop_reason or "", ""),
     }
     return [(name, value) for name, value in facts.items() if value]

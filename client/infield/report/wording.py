@@ -1,5 +1,7 @@
 """Figures in the words that pictures and reports share."""
 
+import math
+
 from infield.model import Farm, Result
 
 _STATUS = {
@@ -8,10 +10,20 @@ _STATUS = {
     "invalid": "NOT VALID",
     "infeasible": "NO VALID LAYOUT EXISTS",
 }
+_MEANS = {
+    "heuristic": "the heuristic",
+    "start": "the caller, as the start",
+    "counting": "counting",
+    "relaxation": "the linear relaxation",
+    "gurobi": "Gurobi",
+    "ortools": "OR-Tools",
+}
+BOUND_COVERS = "links on their shortest routes"
 
 
 def money(amount: float, farm: Farm | None) -> str:
-    digits = 0 if abs(amount) >= 1000 or not amount else 2
+    # Four significant digits at least, for those who count in millions.
+    digits = 0 if abs(amount) >= 1000 or not amount else max(2, 3 - math.floor(math.log10(abs(amount))))
     return f"{amount:,.{digits}f} {farm.currency if farm else ''}".strip()
 
 
@@ -25,6 +37,17 @@ def percent(fraction: float) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def who_did_what(result: Result) -> dict[str, str]:
+    """What found the layout, and what gave its bound."""
+    proof = "Proven by" if result.status in ("optimal", "infeasible") else "Bounded by"
+    named = {"Found by": result.found_by, proof: result.proved_by}
+    return {
+        role: " and ".join(_MEANS.get(name, name) for name in names.split("+"))
+        for role, names in named.items()
+        if names
+    }
 
 
 def verdict(result: Result) -> str:

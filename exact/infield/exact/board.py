@@ -45,6 +45,7 @@ class Board:
         self._history: list[Milestone] = []
         self.best: Incumbent | None = None
         self.cost, self.bound = math.inf, -math.inf
+        self.provers: set[str] = set()  # the solvers whose cores have raised a bound
         self.improved_at = 0.0
         self.ended = False
 
@@ -76,14 +77,19 @@ class Board:
         if self.should_stop():
             raise Stopped
 
-    def offer(self, layout: Layout) -> None:
+    def offer(self, layout: Layout, found_by: str = "heuristic") -> None:
         """Take an appraised layout if it is the best so far. An invalid one is kept only for want of a valid one."""
         summary = layout.summary[0]
         faults, cost = int(summary["faults"]), float(summary["cable"] + summary["losses"] + summary["connections"])
         with self._lock:
             if self.best and (faults, cost) >= (self.best.faults, self.best.cost - 1e-12 * abs(self.best.cost)):
                 return
-            self.best = Incumbent(faults, cost, layout.links[: summary["links"]].copy(), self._prepared.result(layout))
+            self.best = Incumbent(
+                faults,
+                cost,
+                layout.links[: summary["links"]].copy(),
+                replace(self._prepared.result(layout), found_by=found_by),
+            )
             if not faults:
                 self.cost, self.improved_at = cost, self.seconds
                 self._announce(self.best.result)
@@ -104,7 +110,7 @@ class Board:
                 self._announce()
 
     def result(self, solver: str, solver_reason: str) -> Result:
-        reason = self._stop_reason()
+        reason, relaxed = self._stop_reason(), self._phase != "heuristic"
         self.enter("done")
         assert self.best
         result = self.best.result
@@ -117,6 +123,7 @@ class Board:
             status="optimal" if self.closed else result.status,
             solver=solver,
             solver_reason=solver_reason,
+            proved_by="+".join(["relaxation", *sorted(self.provers)]) if relaxed else "",
             lower_bound=self._shown_bound(),
             stop_reason=reason,
             history=tuple(self._history),

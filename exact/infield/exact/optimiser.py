@@ -97,7 +97,7 @@ class _Optimiser:
             links = layout.links[: layout.summary[0]["links"]]
             ends = np.column_stack([links["tail"], links["head"]])
             if not links["spare"][: workspace.turbines].any() and is_forest(ends, prepared.rulebook):
-                self._board.offer(layout)
+                self._board.offer(layout, "start")
                 workspace.show(efforts.follow(workspace, ends)[0])
                 self._board.offer(workspace.layout)
         workspace.offer(None)

@@ -21,7 +21,7 @@ from infield.model.result import Cost, Link, Result
 from infield.routing.checks import TOUCH_M
 from infield.routing.site import build_site, optional_units
 
-NO_ROUTE = np.empty((0, 2))
+SHORTEST_ROUTE = np.empty((0, 2))  # has one found
 
 
 def evaluate(farm: Farm, links: Sequence[Link]) -> Result:
@@ -86,7 +86,9 @@ class PreparedFarm:
         )
 
     def infeasible(self, reasons: Sequence[str], solver: str) -> Result:
-        return Result(status="infeasible", violations=tuple(reasons), warnings=self.warnings, solver=solver)
+        return Result(
+            status="infeasible", violations=tuple(reasons), warnings=self.warnings, solver=solver, proved_by="counting"
+        )
 
     def _cable(self, field: str, name: str | None) -> int:
         names = [cable.name for cable in self.farm.cables]
@@ -126,7 +128,7 @@ def _outlets(ends: list[tuple[int, int]], loads: list[int | None], turbines: int
 def _route(field: str, points: Sequence[tuple[float, float]], tail: Floats, head: Floats) -> Floats:
     """A given route, turned to run from tail to head."""
     if not len(points):
-        return NO_ROUTE
+        return SHORTEST_ROUTE
     route = np.array(points, dtype=np.float64)
     if route.ndim != 2 or route.shape[1] != 2 or len(route) < 2 or not np.abs(route).max() <= limits.COORDINATE_M:
         raise InputError(field, "must be two or more points [x, y] with finite coordinates")

@@ -36,7 +36,10 @@ class Cost:
 def gap_between(cost: float | None, lower_bound: float | None) -> float | None:
     if cost is None or lower_bound is None:
         return None
-    return max(0.0, 1 - lower_bound / cost) if cost > 0 else 0.0
+    if cost > 0:
+        return max(0.0, 1 - lower_bound / cost)
+    # Lists of connection costs that fall can make a layout free, or pay for it.
+    return 0.0 if lower_bound >= cost else 1.0 if cost == 0 else lower_bound / cost - 1
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,11 @@ class Milestone:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """`solver` is "heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout."""
+    """`solver` is "heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout.
+
+    `found_by` is "heuristic", "start" or a solver. `proved_by` is "counting", or "relaxation" with any solver that
+    raised the bound, joined by "+". Either is empty where there is nothing to say.
+    """
 
     status: Status
     cost: Cost | None = None
@@ -64,6 +71,8 @@ class Result:
     heuristic_cost: float | None = None
     start_cost: float | None = None
     history: tuple[Milestone, ...] = ()
+    found_by: str = ""
+    proved_by: str = ""
 
     @property
     def valid(self) -> bool:

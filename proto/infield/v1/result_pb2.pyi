@@ -211,12 +211,14 @@ class Result(_message.Message):
     HEURISTIC_COST_FIELD_NUMBER: _builtins.int
     START_COST_FIELD_NUMBER: _builtins.int
     HISTORY_FIELD_NUMBER: _builtins.int
+    FOUND_BY_FIELD_NUMBER: _builtins.int
+    PROVED_BY_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     solver: _builtins.str
     """"heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout."""
     solver_reason: _builtins.str
     lower_bound: _builtins.float
-    """No valid layout costs less."""
+    """No valid layout whose links each take their shortest route costs less."""
     gap: _builtins.float
     """1 - lower_bound / cost.total."""
     stop_reason: Global___StopReason.ValueType
@@ -224,6 +226,12 @@ class Result(_message.Message):
     """Cost of the estimate that the optimisation began with."""
     start_cost: _builtins.float
     """Cost of the layout that the caller brought as a start."""
+    found_by: _builtins.str
+    """What found the layout: "heuristic", "start", "gurobi" or "ortools". May be empty."""
+    proved_by: _builtins.str
+    """What gave the bound or showed the farm infeasible: "counting", or "relaxation" with any solver that raised it,
+    as in "relaxation+ortools". May be empty.
+    """
     @_builtins.property
     def cost(self) -> Global___Cost: ...
     @_builtins.property
@@ -250,10 +258,12 @@ class Result(_message.Message):
         heuristic_cost: _builtins.float | None = ...,
         start_cost: _builtins.float | None = ...,
         history: _abc.Iterable[Global___Milestone] | None = ...,
+        found_by: _builtins.str = ...,
+        proved_by: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "lower_bound", b"lower_bound", "start_cost", b"start_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "lower_bound", b"lower_bound", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "found_by", b"found_by", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "lower_bound", b"lower_bound", "proved_by", b"proved_by", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015

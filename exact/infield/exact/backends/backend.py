@@ -16,8 +16,8 @@ class Task:
     cutoff: float
     tolerance: float  # money that a bound may fall short by
     seed: int
-    on_solution: Callable[[Indices], None]  # given the keys of the chosen columns
-    on_bound: Callable[[float], None]
+    on_solution: Callable[[Indices, str], None]  # given the keys of the chosen columns, and the back end's name
+    on_bound: Callable[[float, str], None]
     should_stop: Callable[[], bool]  # polled
 
 
@@ -25,6 +25,7 @@ class Task:
 class Outcome:
     bound: float  # no solution of the program costs less
     finished: bool
+    by: str
 
 
 class Backend(Protocol):

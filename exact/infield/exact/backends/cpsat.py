@@ -20,6 +20,9 @@ _SETTINGS = {
     "cp_model_probing_level": 0,
     "symmetry_level": 0,
     "max_presolve_iterations": 1,
+    # That step of presolve overflows in a row whose coefficients sum past 2³¹, as those of a tier may, and can then
+    # call a wrong answer optimal (google/or-tools issue 5293).
+    "presolve_inclusion_work_limit": 0,
     "catch_sigint_signal": False,
     "num_workers": 1,
 }
@@ -31,7 +34,7 @@ class CpSat:
     def solve(self, task: Task) -> Outcome:
         program = task.program
         # Costs are rounded down to whole units, so a bound in units is a true one.
-        unit = max(task.tolerance / 200, np.abs(program.costs).max(initial=1.0) * 1e-13)
+        unit = max(task.tolerance / 200, np.abs(program.costs).max(initial=0.0) * 1e-13) or 1.0
         costs = np.floor(program.costs / unit).astype(np.int64)
         most = min((task.cutoff - program.constant) / unit, np.abs(costs).sum(dtype=float) + 1)
         model = build_model(program, costs, math.floor(most))
@@ -42,7 +45,7 @@ class CpSat:
         def money(units: float) -> float:
             return min(task.cutoff, program.constant + unit * units)
 
-        solver.best_bound_callback = lambda units: task.on_bound(money(units))
+        solver.best_bound_callback = lambda units: task.on_bound(money(units), self.name)
         finished = threading.Event()
         watcher = threading.Thread(target=_watch, args=(task.should_stop, solver, finished))
         watcher.start()
@@ -54,10 +57,11 @@ class CpSat:
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"CP-SAT refuses the model: {model.validate()}")
         if status == cp_model.INFEASIBLE:
-            return Outcome(task.cutoff, finished=True)
+            return Outcome(task.cutoff, True, self.name)
+        solved = status == cp_model.OPTIMAL
         # Stopped before it has a bound, CP-SAT reports 0.
         bound = money(solver.best_objective_bound) if solver.best_objective_bound else -math.inf
-        return Outcome(money(solver.objective_value), True) if status == cp_model.OPTIMAL else Outcome(bound, False)
+        return Outcome(money(solver.objective_value) if solved else bound, solved, self.name)
 
 
 def _watch(should_stop: Callable[[], bool], solver: cp_model.CpSolver, finished: threading.Event) -> None:
@@ -74,7 +78,7 @@ class _Solutions(cp_model.CpSolverSolutionCallback):
 
     def on_solution_callback(self) -> None:
         keys = self._task.program.keys
-        self._task.on_solution(keys[np.array(self.response_proto.solution)[: len(keys)] > 0])
+        self._task.on_solution(keys[np.array(self.response_proto.solution)[: len(keys)] > 0], CpSat.name)
 
 
 def build_model(program: Program, costs: Indices, most: int) -> cp_model.CpModel:

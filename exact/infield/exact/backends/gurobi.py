@@ -5,9 +5,13 @@ import math
 import gurobipy
 import numpy as np
 from gurobipy import GRB
+from scipy import sparse
 
 from infield.exact.backends.backend import Outcome, Task
 from infield.model import SolverError
+
+# About the largest that it is given.
+_OBJECTIVE, _COEFFICIENT = 1e4, 1e3
 
 
 class Gurobi:
@@ -21,7 +25,8 @@ class Gurobi:
     def solve(self, task: Task) -> Outcome:
         # An environment serves one thread at a time, so each solve has its own.
         with _environment() as environment, gurobipy.Model(env=environment) as model:
-            watcher = _Watcher(task, _fill(model, task))
+            unit = _unit(task)
+            watcher = _Watcher(task, _fill(model, task, unit), unit)
             try:
                 model.optimize(watcher)
             except gurobipy.GurobiError as error:
@@ -31,9 +36,13 @@ class Gurobi:
             if watcher.error:
                 raise watcher.error
             if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF):
-                return Outcome(task.cutoff, finished=True)
+                return Outcome(task.cutoff, True, self.name)
             finished = model.Status == GRB.OPTIMAL
-            return Outcome(min(task.cutoff, model.ObjBound) if finished else watcher.bound, finished)
+            return Outcome(
+                min(task.cutoff, task.program.constant + unit * model.ObjBound) if finished else watcher.bound,
+                finished,
+                self.name,
+            )
 
 
 def _environment() -> gurobipy.Env:
@@ -43,21 +52,33 @@ def _environment() -> gurobipy.Env:
         raise SolverError(f"Gurobi has no usable licence: {error}") from error
 
 
-def _fill(model: gurobipy.Model, task: Task) -> list[gurobipy.Var]:
+def _unit(task: Task) -> float:
+    """Gurobi's tolerances are absolute, so money is counted in a unit that suits the farm."""
     program = task.program
-    variables = model.addMVar(len(program.costs), vtype=GRB.BINARY, obj=program.costs)
-    model.ObjCon = program.constant
+    usual = abs(task.cutoff - program.constant) if task.cutoff < math.inf else 0.0
+    return max(usual, np.abs(program.costs).max(initial=0.0)) / _OBJECTIVE or 1.0
+
+
+def _fill(model: gurobipy.Model, task: Task, unit: float) -> list[gurobipy.Var]:
+    program = task.program
+    variables = model.addMVar(len(program.costs), vtype=GRB.BINARY, obj=program.costs / unit)
+    # By powers of two, which change no digit.
+    largest = abs(program.matrix).max(axis=1).toarray().ravel()
+    scales = np.exp2(-np.ceil(np.log2(np.maximum(largest / _COEFFICIENT, 1))))
+    matrix = sparse.diags_array(scales) @ program.matrix
     equal = program.low == program.high
     for sense, side, wanted in (("=", program.low, equal), (">", program.low, ~equal), ("<", program.high, ~equal)):
         rows = np.flatnonzero(wanted & np.isfinite(side))
-        model.addMConstr(program.matrix[rows], variables, sense, side[rows])
+        model.addMConstr(matrix[rows], variables, sense, (scales * side)[rows])
     if len(program.start):
         variables.setAttr("Start", np.isin(np.arange(len(program.costs)), program.start).astype(float))
     settings = {
         "LazyConstraints": 1,
-        "Cutoff": min(task.cutoff, GRB.INFINITY),
+        "Cutoff": min((task.cutoff - program.constant) / unit, GRB.INFINITY),
         "MIPGap": 0,
-        "MIPGapAbs": task.tolerance,
+        "MIPGapAbs": task.tolerance / unit,
+        "OptimalityTol": 1e-9,
+        "IntFeasTol": 1e-9,
         "IntegralityFocus": 1,
         "Threads": 1,
         "Seed": task.seed,
@@ -70,8 +91,8 @@ def _fill(model: gurobipy.Model, task: Task) -> list[gurobipy.Var]:
 class _Watcher:
     """Reports solutions and bounds, adds the crossings that a solution breaks, and stops when told to."""
 
-    def __init__(self, task: Task, variables: list[gurobipy.Var]) -> None:
-        self._task, self._variables = task, variables
+    def __init__(self, task: Task, variables: list[gurobipy.Var], unit: float) -> None:
+        self._task, self._variables, self._unit = task, variables, unit
         self.bound = -math.inf
         self.error: BaseException | None = None
 
@@ -79,14 +100,19 @@ class _Watcher:
         try:
             if where == GRB.Callback.MIPSOL:
                 self._judge(model)
-            elif where == GRB.Callback.MIP and (bound := model.cbGet(GRB.Callback.MIP_OBJBND)) > self.bound:
-                self.bound = min(bound, self._task.cutoff)
-                self._task.on_bound(self.bound)
+            elif where == GRB.Callback.MIP:
+                self._note_bound(model.cbGet(GRB.Callback.MIP_OBJBND))
             if self._task.should_stop():
                 model.terminate()
         except BaseException as error:  # Gurobi would swallow it, and might then call a wrong answer optimal.
             self.error = error
             model.terminate()
+
+    def _note_bound(self, units: float) -> None:
+        bound = min(self._task.program.constant + self._unit * units, self._task.cutoff)
+        if abs(units) < GRB.INFINITY and bound > self.bound:
+            self.bound = bound
+            self._task.on_bound(bound, Gurobi.name)
 
     def _judge(self, model: gurobipy.Model) -> None:
         program = self._task.program
@@ -95,4 +121,4 @@ class _Watcher:
         for one, other in broken.tolist():
             model.cbLazy(self._variables[one] + self._variables[other] <= 1)
         if not len(broken):
-            self._task.on_solution(program.keys[chosen[: len(program.keys)]])
+            self._task.on_solution(program.keys[chosen[: len(program.keys)]], Gurobi.name)

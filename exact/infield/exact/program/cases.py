@@ -7,7 +7,7 @@ Until then each open type stands at its best price, which keeps bounds true.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from infield.exact.program.rows import Row
 from infield.kernels import Flags, Floats, Indices
 
 OPEN, BANNED = -2, -1
+# The check adds lengths up in another order.
+_SUMMING_M = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,10 @@ class Case:
                     rulebook.tier_price[cable, later] > rulebook.tier_price[cable, tier]
                 ]
                 if tier > 0 or len(dearer):
-                    ranges[cable] = (rulebook.tier_from_m[cable, tier] - TIER_SLACK_M, min(dearer, default=math.inf))
+                    ranges[cable] = (
+                        rulebook.tier_from_m[cable, tier] - TIER_SLACK_M,
+                        min(dearer, default=math.inf) - TIER_SLACK_M,
+                    )
         return ranges
 
     @cached_property
@@ -52,7 +57,7 @@ class Case:
         tiers, every = np.array(self.tiers), np.arange(len(ratings))
         bought = np.where(tiers == OPEN, rulebook.tier_price.min(axis=1), np.inf)
         bought[tiers >= 0] = rulebook.tier_price[tiers >= 0, tiers[tiers >= 0]]
-        losses = loss_table(rulebook, ratings.load * np.float64(ratings.loads.step_mw))
+        losses = loss_table(rulebook, ratings.mw)
         # A type with a least length stays on offer as the cheapest too, so that a relaxation starts from its parent's
         # columns. Those metres just do not count toward the tier.
         offered = np.zeros(losses.shape, bool)
@@ -92,8 +97,29 @@ class Case:
         formulation = self.formulation
         for cable in self._lengths_m.keys() - parent._lengths_m.keys():
             low, high = self._lengths_m[cable]
-            inside = formulation.ratings.source == cable
-            yield formulation.row(range(formulation.stations), inside=inside, low=low, high=high, per_metre=True)
+            metres = partial(
+                formulation.row, range(formulation.stations), inside=formulation.ratings.source == cable, per_metre=True
+            )
+            # A link that counted as its straight line would make the tier look harder to reach than it is.
+            if low > 0 and formulation.links.all_measured:
+                yield metres(low=low)
+            if high < math.inf:
+                yield metres(high=high)
+
+    def rows_against(self, keys: Indices) -> Iterator[Row]:
+        """Rows that exclude a solution whose lengths miss a tier by less than a solver can tell."""
+        formulation = self.formulation
+        tails, heads, ratings = formulation.columns(keys)
+        for cable, (low, high) in self._lengths_m.items():
+            bought = formulation.ratings.source == cable
+            ends = np.column_stack([tails, heads])[bought[ratings]]
+            metres, both_ways = formulation.links.length_m[*ends.T].sum(), np.vstack([ends, ends[:, ::-1]])
+            if metres > high + _SUMMING_M:
+                yield formulation.row(arcs=[(bought, both_ways)], high=len(ends) - 1)
+            elif metres < low - _SUMMING_M and formulation.links.all_measured:
+                yield formulation.row(
+                    range(formulation.stations), inside=bought, arcs=[(-1.0 * bought, both_ways)], low=1
+                )
 
     def split(self, keys: Indices, values: Floats) -> list["Case"]:
         """Cases that cover this one, or none if every choice is made. `values` is the relaxation's solution."""

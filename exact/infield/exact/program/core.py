@@ -10,6 +10,7 @@ from infield.exact.program.rows import Row, ranges
 from infield.kernels import Floats, Indices
 
 _STEPS_PER_METRE = 10_000
+_NOISE_STEPS = 0.002
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,14 @@ def build_program(case: Case, rows: list[Row], keys: Indices, start: Indices) ->
 
 
 def _whole(rows: list[Row], matrix: sparse.csr_array) -> tuple[sparse.csr_array, Floats, Floats]:
-    """Round the rows that add up lengths, and widen their ranges by as much as rounding can add up to."""
+    """Rounds the rows that add up lengths, so that they admit all that they did. Each has one side, and gives way."""
     low, high = ranges(rows)
     for i, row in enumerate(rows):
         if row.per_metre:
-            entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
-            matrix.data[entries] = np.ceil(matrix.data[entries] * _STEPS_PER_METRE)
-            low[i], high[i] = (
-                np.floor(low[i] * _STEPS_PER_METRE),
-                np.ceil(high[i] * _STEPS_PER_METRE) + 2 * len(row.members),
-            )
+            entries, sign = slice(matrix.indptr[i], matrix.indptr[i + 1]), 1 if np.isfinite(row.low) else -1
+            # A length that is whole but for rounding errors stays whole. A layout has at most two links to a station.
+            noise = _NOISE_STEPS / (2 * len(row.members))
+            matrix.data[entries] = sign * np.ceil(sign * matrix.data[entries] * _STEPS_PER_METRE - noise)
+            low[i] = np.ceil(low[i] * _STEPS_PER_METRE - 2 * _NOISE_STEPS)
+            high[i] = np.floor(high[i] * _STEPS_PER_METRE + 2 * _NOISE_STEPS)
     return matrix, low, high

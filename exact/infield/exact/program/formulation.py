@@ -106,6 +106,18 @@ class Formulation:
             most = self.rulebook.stations[substation]["max_mw"] / self.ratings.loads.step_mw
             if most < self.weights.sum():
                 yield self.row([substation], entering=load, high=math.floor(most))
+        bays = int(self.rulebook.stations["most"][self.turbines :].sum())
+        if self.rulebook.ring and bays % 2 and bays < 2 * self.turbines:  # A ring has two ends.
+            yield self.row(range(self.turbines, self.stations), entering=1, high=bays - 1)
+
+    def _least_cables(self, substation: int) -> int:
+        """For the load that the other substations cannot take."""
+        others, most = (
+            self.rulebook.stations[np.setdiff1d(range(self.turbines, self.stations), substation)],
+            self.ratings.loads.most,
+        )
+        room = np.minimum(others["most"] * most, others["max_mw"] / self.ratings.loads.step_mw).sum()
+        return math.ceil(max(self.weights.sum() - room, 0) / most - 1e-9)
 
     def _station_rows(self) -> Iterator[Row]:
         built, kept = self.rulebook.built, self.ratings.source == KEPT
@@ -124,6 +136,8 @@ class Formulation:
                     yield self.row([station], leaving=1, entering=1, low=least if least > 1 else -math.inf, high=most)
                 continue
             staying = int((~old["removable"]).sum())
+            # Or a charge for the first cable would be spread thin, by mixing none with very many.
+            least = min(self._least_cables(station), most) if rules["kind"] else least
             counts = {
                 len(self.counters) + i: count
                 for i, count in enumerate(

@@ -1,24 +1,30 @@
 """Lengths and routes of all links. A link is routed when first needed; until then the straight line bounds it."""
 
+import math
 import threading
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from infield.costing.evaluation import PreparedFarm
+from infield.costing.rulebook import Rulebook
 from infield.exact.units import PROOF
-from infield.kernels import Flags, FlagTable, Floats, FloatTable, Indices, Points
+from infield.kernels import Flags, FlagTable, Floats, FloatTable, Indices, Ints, Points
 from infield.routing.checks import routes_cross
 from infield.routing.chords import Chords, find_suspects, new_chords, set_chord
-from infield.routing.router import MOST_POINTS, find_route
+from infield.routing.router import ANY_WORK, CLEAR, MOST_POINTS, UNKNOWN, seek_route
+from infield.routing.site import Site
 
-# Among more stations the router may give up on a link that has a route. Barring that link could make a bound false.
-_MOST_STATIONS_ROUTED = 1_000
+_MEASURED_AT_ONCE = 64
 
 
 class Links:
-    """A link is named by a · stations + b, with a < b. Its length is infinite once it is known to be barred."""
+    """A link is named by a · stations + b, with a < b. Its length is infinite once it is known to be barred.
+
+    One for which the router gives up may still have a route. It keeps the straight length, and crosses nothing.
+    """
 
     def __init__(self, prepared: PreparedFarm, heed: Callable[[], None]) -> None:
         self._prepared, self._heed = prepared, heed
@@ -28,7 +34,7 @@ class Links:
         np.fill_diagonal(self.length_m, np.inf)
         self._routes: dict[int, Floats] = {}
         self._lock = threading.Lock()
-        self._points, self._anchors = np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
+        self._arrays = self.length_m, np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
 
     def names(self, tails: Indices, heads: Indices) -> Indices:
         return np.minimum(tails, heads) * self.stations + np.maximum(tails, heads)
@@ -39,21 +45,56 @@ class Links:
             for link in set(np.unique(links).tolist()) - self._routes.keys():
                 self._heed()
                 a, b = divmod(link, self.stations)
-                count, length_m, clear = find_route(prepared.site, prepared.xy, a, b, self._points, self._anchors)
-                if not clear and self.stations > _MOST_STATIONS_ROUTED:
-                    clear, length_m = True, self.length_m[a, b]
-                usable = clear and length_m <= prepared.rulebook.max_link_m
-                self.length_m[a, b] = self.length_m[b, a] = length_m if usable else np.inf
-                self._routes[link] = self._points[:count].copy()
+                count, _ = _measure(prepared.rulebook, prepared.site, prepared.xy, a, b, b + 1, *self._arrays)
+                self._routes[link] = self._arrays[1][:count].copy()
+
+    @cached_property
+    def all_measured(self) -> bool:
+        """Gives every link its true length, and says whether that could be done."""
+        prepared, unknown = self._prepared, 0
+        for a in range(self.stations):
+            for first in range(a + 1, self.stations, _MEASURED_AT_ONCE):
+                self._heed()
+                stop = min(first + _MEASURED_AT_ONCE, self.stations)
+                with self._lock:
+                    unknown += _measure(prepared.rulebook, prepared.site, prepared.xy, a, first, stop, *self._arrays)[1]
+        return not unknown
 
     def crossings(self, links: Indices) -> Flags:
         """Which of these routed links cross which, as a symmetric matrix."""
         routes = [self._routes[link] for link in links.tolist()]
-        starts = np.cumsum([0, *map(len, routes)])
-        crossing = np.zeros((len(links), len(links)), np.bool_)
-        if routes:
-            _find_crossings(np.concatenate(routes), starts, new_chords(len(links)), crossing)
+        known = np.flatnonzero([len(route) for route in routes])
+        crossing = np.zeros((len(known), len(known)), np.bool_)
+        if len(known):
+            starts = np.unique(np.cumsum([0, *map(len, routes)]))
+            _find_crossings(np.concatenate(routes), starts, new_chords(len(known)), crossing)
+        if len(known) < len(links):
+            some, crossing = crossing, np.zeros((len(links), len(links)), np.bool_)
+            crossing[np.ix_(known, known)] = some
         return crossing | crossing.T
+
+
+@PROOF.entry
+def _measure(
+    rulebook: Rulebook,
+    site: Site,
+    xy: Points,
+    a: int,
+    first: int,
+    stop: int,
+    length_m: FloatTable,
+    points: Points,
+    anchors: Ints,
+) -> tuple[int, int]:
+    """Routes from a to a range of stations. Returns the points of the last route, and how many were given up."""
+    count, unknown = 0, 0
+    for b in range(first, stop):
+        count, metres, verdict, _ = seek_route(site, xy, a, b, points, anchors, ANY_WORK)
+        if verdict == UNKNOWN:
+            count, unknown = 0, unknown + 1
+        else:
+            length_m[a, b] = length_m[b, a] = metres if verdict == CLEAR and metres <= rulebook.max_link_m else math.inf
+    return count, unknown
 
 
 @PROOF.entry

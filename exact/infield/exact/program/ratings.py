@@ -22,6 +22,7 @@ class Ratings:
 
     loads: Loads
     load: NDArray[np.int64]  # in steps of power
+    mw: NDArray[np.float64]  # the least that turbines with this load give
     size: NDArray[np.int64]  # in turbines; counted only where feeders must balance
     source: NDArray[np.int64]
 
@@ -31,30 +32,30 @@ class Ratings:
 
 def list_ratings(rulebook: Rulebook) -> Ratings:
     """Loads are the sums of turbine powers that a cable carries. Where those are too many, powers are rounded down."""
+    powers = rulebook.stations["power_mw"][: rulebook.turbines]
     loads = count_loads(rulebook, round_up=False, most_steps=_FINE_STEPS)
-    levels = _levels(loads, rulebook.balanced, _MOST_LEVELS if np.ptp(loads.weights) else rulebook.turbines)
+    levels = _levels(loads, powers, rulebook.balanced, _MOST_LEVELS if np.ptp(loads.weights) else rulebook.turbines)
     if not levels or loads.weights.min() == 0:
-        powers = rulebook.stations["power_mw"][: rulebook.turbines]
         # No turbine may round to nothing, or a cycle of such turbines would pass for connected.
         steps = max(_COARSE_STEPS, int(min(rulebook.cables["capacity_mw"].max(), powers.sum()) / powers.min()) + 2)
         loads = count_loads(rulebook, round_up=False, most_steps=steps)
-        levels = _levels(loads, rulebook.balanced, np.inf)
+        levels = _levels(loads, powers, rulebook.balanced, np.inf)
     bought = [CHEAPEST, *np.flatnonzero(rulebook.cables["tiers"] > 1).tolist()]
-    rows = [(*level, source) for source in bought for level in [(0, 0)] * rulebook.ring + levels]
+    rows = [(*level, source) for source in bought for level in [(0, 0)] * rulebook.ring + [*levels]]
     rows += [(*level, KEPT) for level in [(0, 0), *levels] if len(rulebook.built)]
     load, size, source = np.array(rows).T.copy()
-    return Ratings(loads, load, size, source)
+    return Ratings(loads, load, np.array([levels.get(row[:2], 0.0) for row in rows]), size, source)
 
 
-def _levels(loads: Loads, with_size: bool, most: float) -> list[tuple[int, int]]:
-    """Every (load, size) of a set of turbines that fits a cable, or nothing if there are more than `most`."""
-    levels = {(0, 0)}
+def _levels(loads: Loads, powers: NDArray[np.float64], with_size: bool, most: float) -> dict[tuple[int, int], float]:
+    """The least power for every (load, size) of turbines that fit a cable, or nothing if there are more than `most`."""
+    levels = {(0, 0): 0.0}
     for weight, count in zip(*(array.tolist() for array in np.unique(loads.weights, return_counts=True)), strict=True):
-        levels = {
-            (load + taken * weight, size + taken * with_size)
-            for load, size in levels
-            for taken in range(min(count, (loads.most - load) // max(weight, 1)) + 1)
-        }
+        each_mw = float(powers[loads.weights == weight].min())
+        for (load, size), mw in list(levels.items()):
+            for taken in range(1, min(count, (loads.most - load) // max(weight, 1)) + 1):
+                level = (load + taken * weight, size + taken * with_size)
+                levels[level] = min(levels.get(level, np.inf), mw + taken * each_mw)
         if len(levels) > most + 1:
-            return []
-    return sorted(levels - {(0, 0)})
+            return {}
+    return dict(sorted(levels.items())[1:])

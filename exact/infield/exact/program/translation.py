@@ -3,7 +3,7 @@
 import numpy as np
 
 from infield.costing.check import appraise
-from infield.costing.evaluation import NO_ROUTE
+from infield.costing.evaluation import SHORTEST_ROUTE
 from infield.costing.layout import LaidLink, Layout, add_link, new_layout
 from infield.exact.program.cases import Case
 from infield.exact.program.ratings import KEPT
@@ -49,7 +49,7 @@ def to_layout(case: Case, keys: Indices, *, choose_cables: bool) -> Layout:
             int(heads[i]),
             bool(spare[i]),
             int(cables[i]),
-            NO_ROUTE,
+            SHORTEST_ROUTE,
         )
     appraise(prepared.rulebook, prepared.site, layout)
     return layout

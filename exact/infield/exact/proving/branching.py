@@ -24,7 +24,7 @@ def branch(relaxation: Relaxation, cutoff: float) -> tuple[Row, Row] | None:
         return math.prod(min(gain, gap) + 1e-4 * gap for gain in relaxation.probe(*count, _TRIAL_ITERATIONS))
 
     solution = _Solution(relaxation)
-    counts = [*solution.feeders(), *solution.links(), *solution.heavy_links(), *solution.outlets()]
+    counts = [*solution.cables(), *solution.feeders(), *solution.links(), *solution.heavy_links(), *solution.outlets()]
     if not counts:
         return None
     row, value = max(counts, key=merit)
@@ -43,11 +43,23 @@ class _Solution:
     def __init__(self, relaxation: Relaxation) -> None:
         self._formulation = formulation = relaxation.formulation
         keys, self._values = relaxation.support()
+        self._counter_values = relaxation.counter_values
         self._tails, self._heads, ratings = formulation.columns(keys)
         self._load, self._loads = formulation.ratings.load, formulation.ratings.load[ratings]
         self._levels = np.union1d(self._loads[self._loads > 0], 1)
         # [column, level]: the column's value if its load is at least that level.
         self._above = self._values[:, None] * (self._loads[:, None] >= self._levels)
+
+    def cables(self) -> Iterator[Count]:
+        """Whether a station has at least some cables, where a mix of numbers is cheaper than their mean."""
+        formulation = self._formulation
+        stations, cables, _ = np.array(formulation.counters, np.int64).reshape(-1, 3).T
+        for station in np.unique(stations[np.abs(self._counter_values - 0.5) < 0.48])[-2:].tolist():
+            own = np.flatnonzero(stations == station)
+            enough = cables[own] >= np.unique(cables[own])[:, None]
+            counts = enough @ self._counter_values[own]
+            for at in _most_fractional(counts, 1):
+                yield formulation.row(counters=dict.fromkeys(own[enough[at]].tolist(), 1.0)), counts[at]
 
     def feeders(self) -> Iterator[Count]:
         """Feeders from some load up, at one substation or at all."""

@@ -15,6 +15,8 @@ from infield.kernels import Floats, Indices
 
 _CHUNK_COLUMNS = 1_000_000
 _MOST_LISTED = 400_000
+# Large terms may cancel, and leave their rounding errors in a small sum.
+_CANCELLING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ def price_columns(case: Case, rows: list[Row], duals: Floats, alive: Indices | N
     low, high = ranges(rows)
     duals = np.where(np.isfinite(np.where(duals > 0, low, high)), duals, 0.0)
     bound = formulation.constant + duals[duals > 0] @ low[duals > 0] + duals[duals < 0] @ high[duals < 0]
+    size = formulation.constant + np.abs(duals) @ np.abs(np.where(duals > 0, low, np.where(duals < 0, high, 0)))
     if formulation.counters:
         bound += np.minimum(formulation.counter_costs - duals @ formulation.counter_matrix(rows), 0).sum()
     listed, horizon = (np.empty(0, np.int64), np.empty(0), np.empty(0)), np.inf
@@ -56,7 +59,7 @@ def price_columns(case: Case, rows: list[Row], duals: Floats, alive: Indices | N
             horizon = float(np.partition(excess, _MOST_LISTED)[_MOST_LISTED])
         close = excess < horizon
         listed = keys[close], reduced[close], excess[close]
-    return Pricing(float(bound), *listed, horizon)
+    return Pricing(float(bound - _CANCELLING * size), *listed, horizon)
 
 
 def _reduced_costs(

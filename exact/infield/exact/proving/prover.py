@@ -98,9 +98,17 @@ class Prover:
         start, most = self._warm_start(subproblem)
         deadline = board.seconds + _CORE_SECONDS * 4.0 ** min(subproblem.attempts, 20)
 
-        def on_solution(chosen: Indices) -> None:
+        near_misses: list[Row] = []
+
+        def on_solution(chosen: Indices, solver: str) -> None:
+            near_misses.extend(case.rows_against(chosen))
             for choose_cables in (False, True):
-                board.offer(to_layout(case, chosen, choose_cables=choose_cables))
+                board.offer(to_layout(case, chosen, choose_cables=choose_cables), solver)
+
+        def on_bound(bound: float, solver: str) -> None:
+            if min(bound, beyond) > subproblem.bound:
+                board.provers.add(solver)
+                self._proof.raise_bound(subproblem, min(bound, beyond))
 
         outcome = self._solvers.solve(
             Task(
@@ -109,12 +117,14 @@ class Prover:
                 tolerance=0.05 * board.tolerance,
                 seed=int(self._random.integers(2**30)),
                 on_solution=on_solution,
-                on_bound=lambda bound: self._proof.raise_bound(subproblem, min(bound, beyond)),
+                on_bound=on_bound,
                 should_stop=lambda: board.should_stop() or self._is_settled(subproblem) or board.seconds > deadline,
             )
         )
-        self._proof.raise_bound(subproblem, min(outcome.bound, beyond))
-        return self._is_settled(subproblem) or (outcome.finished and beyond >= min(cutoff, outcome.bound))
+        on_bound(outcome.bound, outcome.by)
+        relaxation.add_rules(near_misses)
+        complete = outcome.finished and beyond >= min(cutoff, outcome.bound) and not near_misses
+        return self._is_settled(subproblem) or complete
 
     def _warm_start(self, subproblem: Subproblem) -> tuple[Indices, float]:
         """The columns of the best layout and a cutoff that admits it, for the subproblem that holds every layout."""

@@ -43,7 +43,7 @@ class Relaxation:
 
     def __init__(self, case: Case, snapshot: Snapshot, stand_in_cost: float) -> None:
         self.case, self.formulation = case, case.formulation
-        self.stand_in_cost = stand_in_cost = max(stand_in_cost, 1.0)
+        self.stand_in_cost = stand_in_cost = stand_in_cost if stand_in_cost > 0 else 1.0
         self._rules = set(snapshot.rules)
         self._unit = stand_in_cost / (100 * self.formulation.turbines)
         self._first = 1 + len(self.formulation.counters)
@@ -54,6 +54,7 @@ class Relaxation:
         self.keys = np.empty(0, np.int64)
         self._row_scales, self._slack_rounds = np.empty(0), np.empty(0, int)
         self.value, self.values, self.duals, self._reduced = 0.0, np.empty(0), np.empty(0), np.empty(0)
+        self.counter_values = np.empty(0)
         costs = np.append(stand_in_cost - self.formulation.constant, self.formulation.counter_costs)
         self._add_variables(costs, sparse.csc_array((0, len(costs))))
         self.add_rows(snapshot.rules + snapshot.cuts)
@@ -70,6 +71,10 @@ class Relaxation:
         rules, cuts = ([row for row in self.rows if (row in self._rules) == kind] for kind in (True, False))
         return Snapshot(rules, cuts, self.keys, (basis.col_status, dict(zip(self.rows, basis.row_status, strict=True))))
 
+    def add_rules(self, rows: list[Row]) -> None:
+        self._rules.update(rows)
+        self.add_rows(rows)
+
     def add_rows(self, rows: list[Row]) -> None:
         if not rows:
             return
@@ -77,7 +82,12 @@ class Relaxation:
         stand_in = np.where(np.isfinite(low), low, high)[:, None]
         parts = [stand_in, self.formulation.counter_matrix(rows), self.formulation.matrix(rows, self.keys)]
         # HiGHS is quicker on rows scaled here than with its own scaling, which it would work out anew for each solve.
-        largest = np.array([max(abs(row.low), 1e3) if row.per_metre else np.abs(row.profiles).max() for row in rows])
+        largest = np.array(
+            [
+                max(abs(side), 1e3) if row.per_metre else np.abs(row.profiles).max()
+                for row, side in zip(rows, stand_in[:, 0], strict=True)
+            ]
+        )
         scales = 1 / np.maximum(largest, 1)
         matrix = sparse.hstack([sparse.csr_array(part) for part in parts], "csr")
         matrix.data *= np.repeat(scales, np.diff(matrix.indptr))
@@ -106,15 +116,19 @@ class Relaxation:
             self._run()
         solution = self._highs.getSolution()
         self.value = self._highs.getObjectiveValue() * self._unit + self.formulation.constant
-        self.values = np.array(solution.col_value)[self._first :]
+        _, self.counter_values, self.values = np.split(np.array(solution.col_value), [1, self._first])
         self._reduced = np.array(solution.col_dual)[self._first :] * self._unit
         self.duals = np.nan_to_num(np.array(solution.row_dual) * self._row_scales * self._unit, posinf=0, neginf=0)
 
     def probe(self, count: Row, value: float, iterations: int) -> list[float]:
         """About how much the value rises if the count is held below `value`, and if above."""
-        basis, matrix = self._highs.getBasis(), self.formulation.matrix([count], self.keys)
+        basis, parts = (
+            self._highs.getBasis(),
+            [self.formulation.counter_matrix([count]), self.formulation.matrix([count], self.keys)],
+        )
         basis.row_status = [*basis.row_status, _BASIC]
-        self._highs.addRow(0, 0, matrix.nnz, matrix.indices + self._first, matrix.data)
+        indices = np.concatenate([parts[0].indices + 1, parts[1].indices + self._first])
+        self._highs.addRow(0, 0, len(indices), indices, np.concatenate([part.data for part in parts]))
         self._highs.setOptionValue("simplex_iteration_limit", iterations)
         gains = []
         for low, high in ((-np.inf, np.floor(value)), (np.ceil(value), np.inf)):

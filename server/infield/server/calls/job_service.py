@@ -147,7 +147,7 @@ def _first_result(farm: Farm, start: tuple[Link, ...], seed: int) -> Result:
     given_cost = given.cost.total if given and given.cost else None
     best = found
     if given and given.valid and given_cost is not None and (found_cost is None or given_cost < found_cost):
-        best = dataclasses.replace(given, solver=found.solver)
+        best = dataclasses.replace(given, solver=found.solver, found_by="start")
     if given and not given.valid:
         warning = f"{record.INVALID_START}: {'; '.join(given.violations[:3])}"
         best = dataclasses.replace(best, warnings=(*best.warnings, warning))

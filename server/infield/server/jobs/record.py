@@ -76,6 +76,7 @@ def ended(job: Job, stop_reason: str | None, final: result_pb2.Result | None = N
     result = job.result
     if final is not None:
         result.solver, result.solver_reason = final.solver, final.solver_reason
+        result.proved_by = final.proved_by
     if result.status in _VALID:
         proven = result.HasField("gap") and result.gap <= job.options.gap
         # The solver allows for rounding where the requested gap is 0.
@@ -114,6 +115,8 @@ def _take_layout(result: result_pb2.Result, found: result_pb2.Result, old: resul
     result.CopyFrom(found)
     if result.status in _VALID:
         result.status = result_pb2.STATUS_FEASIBLE
+    if result.found_by == "start":  # A worker's start is the job's own layout.
+        result.found_by = old.found_by
     result.ClearField("stop_reason")
     result.ClearField("history")
     result.history.extend(old.history)

@@ -1,0 +1,93 @@
+"""Random farms with mixed rules against independent models: python -m benchmarks.truth [--farms 2000]
+
+No bound may be above a valid layout's cost, and so no "optimal" or "infeasible" may be false.
+"""
+
+import argparse
+import contextlib
+import math
+import multiprocessing
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
+
+import numpy as np
+
+from infield.costing.rulebook import build_rulebook
+from infield.exact import improver, optimise
+from infield.exact.program.ratings import list_ratings
+from infield.heuristics import efforts
+from infield.model import Farm, Options, SolverError
+from tests.enumeration import Enumeration
+from tests.integer_model import IntegerModel
+from tests.random_farms import awkward_farm
+
+MOST_ENUMERATED = 6  # stations
+ROUNDED = "a gap remains, since powers were rounded"
+
+
+@contextlib.contextmanager
+def without_the_heuristic():
+    """A bound is never shown above the best cost, so a heuristic that finds the optimum would hide a false one."""
+
+    def star(workspace):
+        turbines = workspace.turbines
+        workspace.load(np.array([(turbine, turbines) for turbine in range(turbines)], np.int32))
+        return workspace.appraise()
+
+    with (
+        mock.patch.object(efforts, "instant", star),
+        mock.patch.object(improver.Improver, "work", lambda self: time.sleep(0.001)),
+    ):
+        yield
+
+
+def verdict(data, model, optimum, options):
+    """How the run ended, in capitals if it said something false."""
+    bounds = []
+    try:
+        result = optimise(Farm.from_mapping(data), options, on_progress=lambda seen: bounds.append(seen.lower_bound))
+    except SolverError:
+        return "beyond the licence"
+    if result.status == "infeasible":
+        return "infeasible" if optimum == math.inf else "FALSELY INFEASIBLE"
+    if max(filter(None, [*bounds, result.lower_bound]), default=-math.inf) > optimum * (1 + 1e-10):
+        return "FALSE BOUND"
+    if result.valid and not math.isclose(model.price(result.links), result.cost.total, rel_tol=1e-9):
+        return "FALSE COST OR VALIDITY"
+    if result.status == "optimal":
+        return "optimal" if result.cost.total <= optimum * (1 + 1e-8) else "FALSELY OPTIMAL"
+    rounded = not list_ratings(build_rulebook(Farm.from_mapping(data))).loads.exact
+    return ROUNDED if rounded and result.stop_reason == "exhausted" else f"not proven ({result.stop_reason})"
+
+
+def judge(seed, solvers=("ortools", "gurobi"), time_limit=20):
+    data = awkward_farm(seed)
+    model = (Enumeration if len(data["turbines"] + data["substations"]) <= MOST_ENUMERATED else IntegerModel)(data)
+    optimum, _ = model.optimum()
+    with without_the_heuristic() if seed % 8 else contextlib.nullcontext():
+        choices = {"gap": 0, "threads": 1 + (seed % 5 == 0), "time_limit": time_limit, "seed": seed}
+        return {solver: verdict(data, model, optimum, Options(solver=solver, **choices)) for solver in solvers}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--farms", type=int, default=2000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int, default=2)
+    arguments = parser.parse_args()
+    seeds, counts = range(arguments.first, arguments.first + arguments.farms), Counter()
+    with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
+        for seed, verdicts in zip(seeds, pool.map(judge, seeds), strict=True):
+            counts.update(verdicts.items())
+            if not {*verdicts.values()} <= {"optimal", "infeasible", ROUNDED}:
+                print(f"seed {seed}: {verdicts}", flush=True)
+    for (solver, outcome), count in sorted(counts.items()):
+        print(f"{count:6,} {solver}: {outcome}")
+    sys.exit(any(outcome.isupper() for _, outcome in counts))
+
+
+if __name__ == "__main__":
+    main()
