@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from infield.model import limits
 from infield.model.errors import InputError
-from infield.model.fields import Amount, Coordinate, Part, suggestion
+from infield.model.fields import Amount, Coordinate, Many, Part, suggestion
 from infield.model.parts import (
     Cable,
     Connections,
@@ -26,7 +26,7 @@ from infield.model.parts import (
 )
 from infield.model.seabed import Seabed
 
-Polygon = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=3)]
+Polygon = Annotated[Many[tuple[Coordinate, Coordinate]], Field(min_length=3)]
 
 # 3 × 3.6 MW must fit a cable of 10.8 MW, whatever the rounding.
 POWER_SLACK = 1 + 1e-9
@@ -39,20 +39,20 @@ class Farm(Part):
     currency: str = Field("", max_length=200)
     crs: str = Field("", max_length=10_000, description="The plane that x and y lie in, such as EPSG:32631.")
     input_crs: str = Field("", max_length=10_000, description="The user's coordinates, if they were projected.")
-    turbines: tuple[Turbine, ...] = Field(min_length=1)
-    substations: tuple[Substation, ...] = Field(min_length=1)
+    turbines: Many[Turbine] = Field(min_length=1)
+    substations: Many[Substation] = Field(min_length=1)
     turbine_mw: TurbinePower | None = Field(None, description="Rated power of a turbine that states none.")
     voltage_kv: Voltage | None = None
     power_factor: Annotated[Fraction, Field(gt=0.01)] = 0.925
-    cables: tuple[Cable, ...] = Field(min_length=1)
+    cables: Many[Cable] = Field(min_length=1)
     installation_per_m: Amount = Field(0.0, description="Added to the price of every new metre.")
     losses: Losses | None = Field(None, description="Without it losses are free.")
     connections: Connections = Field(default_factory=Connections)
     rules: Rules = Field(default_factory=Rules)
     boundary: Polygon | None = Field(None, description="Cables stay inside; touching is allowed.")
-    obstacles: tuple[Polygon, ...] = Field((), description="Cables stay outside; touching is allowed.")
+    obstacles: Many[Polygon] = Field((), description="Cables stay outside; touching is allowed.")
     seabed: Seabed | None = None
-    existing: tuple[ExistingCable, ...] = Field((), description="Cables that are already built.")
+    existing: Many[ExistingCable] = Field((), description="Cables that are already built.")
 
     @property
     def stations(self) -> tuple[Station, ...]:
@@ -151,13 +151,10 @@ class Farm(Part):
         polygons = {f"obstacles[{i}]": obstacle for i, obstacle in enumerate(self.obstacles)}
         if self.boundary:
             polygons["boundary"] = self.boundary
-        for field, vertices in polygons.items():
-            import shapely  # Most farms have no polygon, and need not pay for this import.
+        if polygons:
+            from infield.model.polygons import check_polygons
 
-            if len(set(vertices)) < 3:
-                raise InputError(field, "needs at least three different vertices")
-            if not shapely.is_valid(polygon := shapely.Polygon(vertices)):
-                raise InputError(field, f"is not a simple polygon: {shapely.is_valid_reason(polygon)}")
+            check_polygons(polygons)
 
 
 def _size(value: Any) -> int:

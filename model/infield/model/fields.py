@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -24,6 +24,9 @@ Positive = Annotated[float, Field(ge=1e-9, le=1e15), _NO_FLAG]
 Count = Annotated[int, Field(ge=1, le=1_000_000), _NO_FLAG]
 Coordinate = Annotated[float, Field(ge=-limits.COORDINATE_M, le=limits.COORDINATE_M), _NO_FLAG]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+Item = TypeVar("Item")
+# A list. Only its first error is reported, and collecting millions would take gigabytes.
+Many = Annotated[tuple[Item, ...], Field(fail_fast=True)]
 
 
 def suggestion(word: object, known: list[str]) -> str:

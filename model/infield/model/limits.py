@@ -7,6 +7,10 @@ SUBSTATIONS = 50
 CABLE_TYPES = 50
 POLYGON_VERTICES = 100_000
 SEABED_CELLS = 16_000_000
+# Work on polygons goes by these, which can be the square of the vertices.
+CROSSING_EDGES = 100_000
+NEIGHBOURING_EDGES = 15_000_000
+OUTPUT_SERIES = 5_000_000
 BATCH_PLACEMENTS = 10_000
 MESSAGE_BYTES = 128 * 2**20
 # Beyond this a double no longer resolves a thousandth of the 1 mm tolerance.

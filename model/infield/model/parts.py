@@ -1,11 +1,13 @@
 """The parts of a farm. Each validates itself; `Farm` validates how they fit together."""
 
+from collections.abc import Sized
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from infield.model import limits
 from infield.model.errors import InputError
-from infield.model.fields import Amount, Coordinate, Count, Name, Part, Positive, suggestion
+from infield.model.fields import Amount, Coordinate, Count, Many, Name, Part, Positive, suggestion
 
 Topology = Literal["branched", "radial", "ring"]
 
@@ -58,7 +60,7 @@ class Cable(Part):
     resistance_ohm_per_km: Amount | None = Field(None, description="AC resistance of a phase; needed for losses.")
     capacitance_uf_per_km: Amount = 0.0
     tan_delta: Fraction = 0.0
-    price_tiers: tuple[PriceTier, ...] = Field((), max_length=20)
+    price_tiers: Many[PriceTier] = Field((), max_length=20)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -73,11 +75,17 @@ class Losses(Part):
     price_per_kwh: Amount
     years: Annotated[Positive, Field(le=1_000)]
     capacity_factor: Fraction | None = Field(None, description="Mean output. Give this or `output_series`.")
-    output_series: tuple[Fraction, ...] | None = Field(
+    output_series: Many[Fraction] | None = Field(
         None, min_length=1, description="Output at equal steps of time, as fractions of rated power."
     )
     discount_rate: Fraction = 0.0
     frequency_hz: Amount = 50.0
+
+    @field_validator("output_series", mode="before")
+    @classmethod
+    def _within_limit(cls, series: Any) -> Any:
+        limits.check_limit("", len(series) if isinstance(series, Sized) else 0, limits.OUTPUT_SERIES, "values")
+        return series
 
     @model_validator(mode="after")
     def _one_output(self) -> Self:
@@ -89,10 +97,10 @@ class Losses(Part):
 class Connections(Part):
     per_cable_end: Amount = Field(0.0, description="Cost of each cable end at a station that has no list below.")
     end_of_string: Amount = Field(0.0, description="Extra cost of a turbine with only one cable.")
-    turbine_by_count: tuple[Amount, ...] = Field(
+    turbine_by_count: Many[Amount] = Field(
         (), max_length=5_000, description="Cost of a turbine with 1, 2, … cables. It may have no more."
     )
-    substation_by_count: tuple[Amount, ...] = Field(
+    substation_by_count: Many[Amount] = Field(
         (), max_length=5_000, description="Cost of a substation with 1, 2, … cables. It may have no more."
     )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from infield.kernels import Floats, FloatTable, Ints, Records
+from infield.kernels import Floats, FloatTable, Ints, Records, heed
 from infield.model import Farm, limits
 from infield.routing.bottom import Bottom, steep_cells
 from infield.routing.geometry import TOUCH_M
@@ -29,16 +29,19 @@ def outline(farm: Farm, bottom: Bottom) -> tuple[Records[Wall], Floats, Ints]:
     steep = _steep_ground(bottom, farm.seabed.max_slope_deg if farm.seabed else None)
     outside = shapely.box(-2 * far, -2 * far, 2 * far, 2 * far).difference(boundary)
     forbidden = shapely.union(outside, shapely.union_all([steep, *map(shapely.Polygon, farm.obstacles)]))
+    heed()
     # Part by part, because growing a shape takes a time quadratic in the number of its parts.
     rings, regions = _bounding_regions(
         [ring[::-1] for ring in _rings(_grown(shapely.get_parts(forbidden), -_SETBACK_M))]
     )
+    heed()
     walls: Any = _tree(rings, regions, 0)
     for named in (_rings(_grown(boundary, TOUCH_M / 2)), _rings(steep)):
         more: Any = _tree(named, np.zeros(len(named), np.int32), len(walls))
         walls = np.concatenate([walls, more], dtype=Wall.dtype)
     corners = []
     for ring in rings:
+        heed()
         exact = _true_corners(ring)
         corners += [exact, _coarse_corners(ring) if len(exact) > _MOST_RING_CORNERS else exact[:0]]
     first_corner = np.cumsum([0, *map(len, corners)], dtype=np.int32)
@@ -61,6 +64,7 @@ def _bounding_regions(rings: list[Floats]) -> tuple[list[Floats], Ints]:
     firsts = shapely.STRtree(shapely.points(np.reshape([ring[0] for ring in rings], (-1, 2))))
     regions = np.full(len(rings), -1, np.int32)
     for region, shell in enumerate(sorted(shells, key=shapely.area, reverse=True)):
+        heed()
         regions[firsts.query(shell, predicate="intersects")] = region
     return [rings[number] for number in np.flatnonzero(regions >= 0)], regions[regions >= 0]
 

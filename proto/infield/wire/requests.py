@@ -33,6 +33,12 @@ _ARRAYS = {
     "infield.v1.Seabed.depth": ((limits.SEABED_CELLS, "seabed cells"), 8),
     "infield.v1.Link.route": (_ROUTE_POINTS, 16),
 }
+# Packed numbers in a farm, which become an object each.
+_LISTS = {
+    "infield.v1.Losses.output_series": (limits.OUTPUT_SERIES, "values"),
+    "infield.v1.Connections.turbine_by_count": (limits.TURBINES, "costs of turbines"),
+    "infield.v1.Connections.substation_by_count": (limits.TURBINES, "costs of substations"),
+}
 # More than the largest request within the limits has, and few enough to count in a fraction of a second.
 _FIELDS = (250_000, "fields (are the arrays packed?)")
 _VARINT, _LENGTH_DELIMITED, _FIXED_BYTES = 0, 2, {1: 8, 5: 4}
@@ -62,15 +68,17 @@ def _count(data: bytes, at: int, end: int, descriptor: Any, path: str, counts: C
             if at + size > end:
                 raise DecodeError
             field = descriptor.fields_by_number.get(tag >> 3) if tag < 2**32 else None
-            if field and field.message_type:
-                inner = f"{path}.{field.name}".lstrip(".")
+            inner = f"{path}.{field.name}".lstrip(".") if field else ""
+            if field and field.full_name in _LISTS:
+                _add(counts, _LISTS[field.full_name], size // 8, inner)
+            elif field and field.message_type:
                 if field.full_name in _ENTRIES:
                     _add(counts, _ENTRIES[field.full_name], 1, inner)
                 if field.full_name in _ARRAYS:
                     limit, bytes_each = _ARRAYS[field.full_name]
                     # No polygon has fewer than three vertices, and a flood of empty ones should end soon.
                     _add(counts, limit, max(3, size // bytes_each), inner)
-                elif _holds_messages(field.message_type):
+                elif _holds_lists(field.message_type):
                     _count(data, at, at + size, field.message_type, inner, counts)
             at += size
 
@@ -82,5 +90,5 @@ def _add(counts: Counter[tuple[int, str]], limit: tuple[int, str], more: int, fi
 
 
 @cache
-def _holds_messages(descriptor: Any) -> bool:
-    return any(field.message_type for field in descriptor.fields)
+def _holds_lists(descriptor: Any) -> bool:
+    return any(field.message_type or field.full_name in _LISTS for field in descriptor.fields)

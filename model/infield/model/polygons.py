@@ -1,0 +1,53 @@
+"""What a farm's polygons must be. Most farms have none, so only those that do import this, and shapely with it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from infield.model import limits
+from infield.model.errors import InputError
+
+Vertices = Sequence[tuple[float, float]]
+
+_EDGES_AT_ONCE = 20
+
+
+def check_polygons(polygons: Mapping[str, Vertices]) -> None:
+    """By the names of their fields."""
+    vertices = sum(map(len, polygons.values()))
+    if vertices * (vertices - 1) // 2 > limits.CROSSING_EDGES:
+        _check_tangles("obstacles" if len(polygons) > 1 else next(iter(polygons)), [*polygons.values()])
+    for field, ring in polygons.items():
+        if len(set(ring)) < 3:
+            raise InputError(field, "needs at least three different vertices")
+        if not shapely.is_valid(polygon := shapely.Polygon(ring)):
+            raise InputError(field, f"is not a simple polygon: {shapely.is_valid_reason(polygon)}")
+
+
+def _check_tangles(field: str, rings: list[Vertices]) -> None:
+    starts = np.array([vertex for ring in rings for vertex in ring])
+    stops = np.array([vertex for ring in rings for vertex in (*ring[1:], ring[0])])
+    edges = shapely.linestrings(np.stack([starts, stops], axis=1))
+    tree, neighbours, crossings = shapely.STRtree(edges), 0, 0
+    for first in range(0, len(edges), _EDGES_AT_ONCE):
+        one, other = tree.query(edges[first : first + _EDGES_AT_ONCE])
+        one, other = (first + one)[first + one < other], other[first + one < other]
+        a, b, c, d = starts[one], stops[one], starts[other], stops[other]
+        neighbours += len(one)
+        crossings += int((_straddle(a, b, c, d) & _straddle(c, d, a, b)).sum())
+        for count, limit, things in (
+            (crossings, limits.CROSSING_EDGES, "crossings of edges"),
+            (neighbours, limits.NEIGHBOURING_EDGES, "pairs of edges whose bounding boxes overlap"),
+        ):
+            if count > limit:
+                raise InputError(
+                    field, f"has more {things} than the limit of {limit:,}; merge or simplify the polygons"
+                )
+
+
+def _straddle(*ends: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Whether the last two points lie on opposite sides of the line through the first two."""
+    (x, y), (cx, cy), (dx, dy) = ((point - ends[0]).T for point in ends[1:])
+    return (x * cy - y * cx) * (x * dy - y * dx) < 0
