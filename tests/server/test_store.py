@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 import time
 from pathlib import Path
@@ -36,6 +37,25 @@ def test_a_store_of_schema_1_still_opens(tmp_path):
     assert (result.cost.total, result.lower_bound, result.links[0].to_id) == (100_000, 90_000, "S1")
     assert farm_from_message(farm_pb2.Farm.FromString(store.farm(job.id))).turbines[0].x == 1000
     assert store.job_of_request(owner, "first") == job
+
+
+def test_a_store_of_schema_1_opens_whole_with_all_its_jobs_still_in_the_wal_file(tmp_path):
+    """Release 0.1.0 left these files when it was killed. They must never be made again."""
+    shutil.copytree(Path(__file__).parent / "store-1-killed", tmp_path, dirs_exist_ok=True)
+    for _ in range(2):
+        store = Store(tmp_path)
+        jobs = [store.job("", job.id) for job in reversed(store.page("", None, 10)[0])]
+        assert [job.farm_name for job in jobs] == ["done", "impossible", "lattice 0", "queued"]
+        farms = [farm_from_message(farm_pb2.Farm.FromString(store.farm(job.id))) for job in jobs]
+        assert [len(farm.turbines) for farm in farms] == [6, 6, 49, 6]
+        done, impossible, running, queued = (result_from_message(job.result) for job in jobs)
+        assert (done.status, impossible.status, queued.cost.total) == ("optimal", "infeasible", 692685.2388604376)
+        assert (len(running.links), running.cost.total) == (49, 22578256.593685474)
+        assert running.lower_bound >= 21230081.732792694
+        assert [job.id for _, job in store.requeue_unfinished()] == [job.id for job in jobs[2:]]
+        assert store.job_of_request("", "first") == jobs[0]
+        store.close()
+        assert [path.name for path in tmp_path.glob("jobs.sqlite*")] == ["jobs.sqlite"]
 
 
 def test_a_store_from_a_later_release_is_refused_untouched(tmp_path):

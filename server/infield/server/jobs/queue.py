@@ -70,7 +70,7 @@ class Jobs:
             log.info("job resumed", extra={"job_id": job.id, "seconds": job.progress.seconds})
         for state in JOB_STATE.all():
             metrics.jobs.labels(state).set_function(partial(store.count, JOB_STATE.number(state)))
-        metrics.queue_depth.set_function(lambda: len(self._queue))
+        metrics.queue_depth.set_function(lambda: len(self._waiting()))
         metrics.oldest_wait.set_function(self._oldest_wait)
 
     def earlier_or_room(self, owner: str, request_id: str) -> Job | None:
@@ -153,10 +153,13 @@ class Jobs:
             self._queue.append(live)
             self._changed.notify()
 
+    def _waiting(self) -> list[LiveJob]:
+        """With those that a slot has taken, for a cluster that has no worker to start them."""
+        return [live for live in self._live.copy().values() if live.job.state == job_pb2.JOB_STATE_QUEUED]
+
     def _oldest_wait(self) -> float:
         now = time.monotonic()
-        waiting = (live for live in self._live.copy().values() if live.job.state == job_pb2.JOB_STATE_QUEUED)
-        return max((now - live.queued_at for live in waiting), default=0.0)
+        return max((now - live.queued_at for live in self._waiting()), default=0.0)
 
     def _count_end(self, job: Job) -> None:
         state = JOB_STATE.word(job.state)

@@ -127,6 +127,10 @@ class Crew:
         for slot in self._slots:
             slot.join()
 
+    def close(self) -> None:
+        if self.jobs:
+            self.jobs.store.close()
+
     def _sweep(self, jobs: Jobs) -> None:
         while True:
             with contextlib.suppress(StoreError):

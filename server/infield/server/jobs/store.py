@@ -4,14 +4,15 @@ import contextlib
 import fcntl
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import grpc
 
 from infield.model import InputError
 from infield.server.jobs import record
-from infield.v1.job_pb2 import JOB_STATE_QUEUED, Job
+from infield.server.jobs.reserve import Reserve
+from infield.v1.job_pb2 import JOB_STATE_CANCELLED, JOB_STATE_QUEUED, Job
 from infield.wire.errors import ServiceError
 
 # Entry i takes a store from version i to i + 1. Never change one that was released: add another.
@@ -34,10 +35,15 @@ _MIGRATIONS = (
     CREATE TABLE results (id TEXT PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE, result BLOB NOT NULL);
     """,
 )
-_PRAGMAS = """
-    PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 8388608;
-    PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;
-"""
+_PRAGMAS = "PRAGMA synchronous = EXTRA; PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST;"
+# These are kept in the file, so setting one is a write, for which there may be no room.
+_MODES = {
+    # Pages are given back after a deletion, a few at a time. Doing it all within one needs as much room again.
+    "auto_vacuum": 2,
+    # With a write-ahead log the file alone would not be the store, and a full disk could trap changes in the log.
+    "journal_mode": "delete",
+}
+_PAGES_AT_ONCE = 32
 _WHOLE_JOBS = "SELECT owner, job, result FROM jobs JOIN results USING (id)"
 
 
@@ -49,7 +55,7 @@ class Store:
     """Safe to share between threads."""
 
     def __init__(self, folder: Path) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             # The kernel frees this lock when the process ends, however it ends.
@@ -58,6 +64,8 @@ class Store:
             (folder / "jobs.sqlite").touch(mode=0o600)
             self._db = sqlite3.connect(folder / "jobs.sqlite", check_same_thread=False)
             self._migrate()
+            self._reserve = Reserve(folder / "reserve")
+            self._reserve.fill()
         except BlockingIOError:
             raise InputError("--state", f"another server is already using {folder}") from None
         except (OSError, sqlite3.Error) as error:
@@ -78,10 +86,14 @@ class Store:
             db.execute("INSERT INTO results VALUES (?, ?)", (job.id, job.result.SerializeToString()))
 
     def update(self, job: Job, *, with_result: bool) -> None:
-        with self._transaction() as db:
-            db.execute("UPDATE jobs SET state = ?, ended = ?, job = ? WHERE id = ?", _columns(job))
-            if with_result:
-                db.execute("UPDATE results SET result = ? WHERE id = ?", (job.result.SerializeToString(), job.id))
+        def change() -> None:
+            with self._transaction() as db:
+                db.execute("UPDATE jobs SET state = ?, ended = ?, job = ? WHERE id = ?", _columns(job))
+                if with_result:
+                    db.execute("UPDATE results SET result = ? WHERE id = ?", (job.result.SerializeToString(), job.id))
+
+        # A job must be cancelled before it can be deleted.
+        self._even_if_full(change) if job.state == JOB_STATE_CANCELLED else change()
 
     def job(self, owner: str, job_id: str) -> Job:
         """Another owner's job is as unknown as one that never was."""
@@ -98,9 +110,8 @@ class Store:
         for _, job in jobs:
             if job.state != JOB_STATE_QUEUED:
                 job.state = JOB_STATE_QUEUED
-                with contextlib.suppress(
-                    StoreError
-                ):  # A server on a full disk must start, so that jobs can be deleted.
+                # A server on a full disk must start, so that jobs can be deleted.
+                with contextlib.suppress(StoreError):
                     self.update(job, with_result=False)
         return jobs
 
@@ -124,12 +135,39 @@ class Store:
             return db.execute("SELECT count(*) FROM jobs WHERE state = ?", (state,)).fetchone()[0]
 
     def delete(self, job_id: str) -> None:
-        with self._transaction() as db:
-            db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+        def change() -> None:
+            with self._transaction() as db:
+                db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+
+        def shrink() -> None:
+            with self._transaction() as db:
+                db.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE})")
+
+        self._even_if_full(change)
+        with contextlib.suppress(StoreError):  # What is not given back is still used for new jobs.
+            with self._transaction() as db:
+                (free_pages,) = db.execute("PRAGMA freelist_count").fetchone()
+            for _ in range(0, free_pages, _PAGES_AT_ONCE):
+                self._even_if_full(shrink)
 
     def delete_ended_before(self, timestamp: float) -> int:
         with self._transaction() as db:
-            return db.execute("DELETE FROM jobs WHERE ended < ?", (timestamp,)).rowcount
+            ended = db.execute("SELECT id FROM jobs WHERE ended < ?", (timestamp,)).fetchall()
+        for (job_id,) in ended:  # One by one, since each needs little room.
+            self.delete(job_id)
+        return len(ended)
+
+    def _even_if_full(self, change: Callable[[], object]) -> None:
+        """For a change that frees room, or leads to one that does."""
+        with self._lock:
+            try:
+                change()
+            except StoreError:
+                self._reserve.release()
+                try:
+                    change()
+                finally:
+                    self._reserve.fill()
 
     def _whole_jobs(self, condition: str, *values: str | int) -> list[tuple[str, Job]]:
         with self._transaction() as db:
@@ -147,6 +185,10 @@ class Store:
                 f"the job store has schema version {version}, from a later release; this one reads {len(_MIGRATIONS)}",
             )
         self._db.executescript(_PRAGMAS)
+        for pragma, mode in _MODES.items():
+            if self._db.execute(f"PRAGMA {pragma}").fetchone() != (mode,):
+                with contextlib.suppress(sqlite3.OperationalError):
+                    self._db.execute(f"PRAGMA {pragma} = {mode}")
         for reached, script in enumerate(_MIGRATIONS[version:], version + 1):
             self._db.executescript(f"BEGIN; {script}; PRAGMA user_version = {reached}; COMMIT;")
 
@@ -157,9 +199,6 @@ class Store:
                 with self._db:
                     yield self._db
             except sqlite3.Error as error:
-                # Emptying the journal may leave room for a smaller change, such as a deletion.
-                with contextlib.suppress(sqlite3.Error):
-                    self._db.execute("PRAGMA wal_checkpoint(RESTART)")
                 message = f"the server cannot use its job store: its disk is full or failing ({error})"
                 raise StoreError(grpc.StatusCode.RESOURCE_EXHAUSTED, "DISK_FULL", message) from None
 
