@@ -126,7 +126,10 @@ def test_a_token_does_not_leave_the_machine_in_the_clear():
         check_token("secret", "farms.example:50051", protected=False)
 
 
-@pytest.mark.parametrize(("text", "cause"), [("# none\n", "no token"), ("a b c", "line 1"), ("a x\nb x", "repeats")])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("# none\n", "no token"), ("a b c", "line 1"), ("a x\nb x", "repeats"), ("secretsecret #planning", "own line")],
+)
 def test_a_bad_token_file_is_refused(tmp_path, text, cause):
     (tmp_path / "tokens").write_text(text)
     with pytest.raises(InputError, match=cause):

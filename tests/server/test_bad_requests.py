@@ -163,7 +163,6 @@ def test_a_full_server_turns_calls_away_and_a_deadline_stops_their_work(small_se
     endless = np.tile(HARD_FARM.positions()[:-1], (2_000, 1, 1))
     with small_server.client(timeout=1.5) as client, ThreadPoolExecutor() as pool:
         batches = [pool.submit(client.estimator(HARD_FARM).batch, endless) for _ in range(2)]
-        wait_for(lambda: small_server.metric("estimates_total", effort="quick"))
         wait_for(lambda: small_server.metric("rpcs_in_hand") == 2)
         error = refusal(client.estimator(make_farm()))
         assert (error.code, error.reason) == (Code.RESOURCE_EXHAUSTED, "BUSY")

@@ -15,7 +15,7 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The address of a real scheduler, and its two workers."""
+    """The address of a real scheduler, and a way to start a worker for it."""
     with ExitStack() as stack:
 
         def start(*arguments):
@@ -27,7 +27,7 @@ def cluster(tmp_path):
         card = tmp_path / "scheduler.json"
         start("scheduler", "--protocol", "tcp", "--port", "0", "--scheduler-file", card)
         address = json.loads(wait_for(lambda: card.exists() and card.read_text()))["address"]
-        yield address, [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        yield address, lambda: start("worker", address, "--nthreads", "1", "--no-nanny")
 
 
 def solvers(workers):
@@ -35,10 +35,14 @@ def solvers(workers):
     return [child for child in children if is_alive(child) and "infield.server.workers.process" in child.cmdline()]
 
 
-def test_jobs_run_side_by_side_are_cancelled_and_survive_a_workers_death(cluster, tmp_path):
-    address, workers = cluster
+def test_jobs_are_counted_while_they_wait_run_side_by_side_are_cancelled_and_survive_a_workers_death(cluster, tmp_path):
+    address, start_worker = cluster
     with Server(tmp_path / "server", "--dask", address, "--job-nice", 0) as server, server.client() as client:
         jobs = cancelled, survivor = [client.optimise(HARD_FARM, **ENDLESS) for _ in range(2)]
+        # By then both have left the server's own queue for the scheduler's.
+        wait_for(lambda: server.metric("queue_oldest_seconds") > 1)
+        assert server.metric("queue_depth") == 2
+        workers = [start_worker() for _ in range(2)]
         for job in jobs:
             watch_until(job, lambda progress: progress.lower_bound)
         assert [job.state for job in client.jobs()] == ["running", "running"]

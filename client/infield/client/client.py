@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Self
 
-from infield.client.connection import Connection, File, check_token, tls_credentials
+from infield.client.connection import Connection, File, check_token, read_tls
 from infield.client.estimator import RemoteEstimator
 from infield.client.job import Job
 from infield.client.private import private_server
@@ -13,6 +13,9 @@ from infield.model import Effort, Farm, InputError, Link, Options, Result, Solve
 from infield.v1 import service_pb2 as pb
 from infield.wire.farms import farm_to_message
 from infield.wire.results import links_to_messages, options_to_message, result_from_message
+
+# A private server never comes back. But the connection to it times out while a command is suspended.
+_PRIVATE_RECONNECT_S = 3.0
 
 
 class Client:
@@ -38,7 +41,7 @@ class Client:
     ) -> None:
         if not address or address.startswith(("http://", "https://")):
             raise InputError("address", f"must be HOST:PORT or unix:PATH, not {address!r}")
-        credentials = tls_credentials(ca, cert, key) if tls or ca or cert or key else None
+        credentials = read_tls(ca, cert, key) if tls or ca or cert or key else None
         if token:
             check_token(token, address, protected=credentials is not None or insecure)
         self._connection = Connection(address, credentials, token, timeout, reconnect)
@@ -47,7 +50,8 @@ class Client:
     @contextmanager
     def private(cls) -> Iterator[Self]:
         """A client of a server of its own, which only this user can reach and which ends with the `with` block."""
-        with private_server() as address, cls(address, reconnect=0) as client:
+        with private_server() as address, cls(address, reconnect=_PRIVATE_RECONNECT_S) as client:
+            client._connection.answered = True  # It is listening.
             yield client
 
     def __enter__(self) -> Self:

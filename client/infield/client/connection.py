@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import time
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,29 +36,51 @@ _OPTIONS = (
 )
 
 
+@dataclass(frozen=True)
+class Tls:
+    """PEM files, as they were read."""
+
+    ca: bytes | None
+    key: bytes | None
+    cert: bytes | None
+
+
+@dataclass(eq=False)
 class Connection:
-    def __init__(
-        self,
-        address: str,
-        credentials: grpc.ChannelCredentials | None,
-        token: str | None,
-        timeout: float | None,
-        reconnect: float,
-    ) -> None:
-        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not is_local(address)))]
-        if credentials:
-            self._channel = grpc.secure_channel(address, credentials, options)
-        else:
-            self._channel = grpc.insecure_channel(address, options)
-        self._address = address
-        self.timeout = timeout
-        self._answered = False
-        self.stub = InfieldServiceStub(self._channel)
-        self.metadata = (("authorization", f"Bearer {token}"),) if token else None
-        self.reconnect = reconnect
+    """It travels to another process, by pickling or by a fork, as its settings, and connects anew there."""
+
+    address: str
+    tls: Tls | None
+    token: str | None = field(repr=False)
+    timeout: float | None
+    reconnect: float
+
+    def __post_init__(self) -> None:
+        self.metadata = (("authorization", f"Bearer {self.token}"),) if self.token else None
+        self.answered = False
+        # By process. Those of a parent are kept but never touched, since closing one would disturb it.
+        self._channels: dict[int, tuple[grpc.Channel, InfieldServiceStub]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Connection, (self.address, self.tls, self.token, self.timeout, self.reconnect)
+
+    @property
+    def stub(self) -> InfieldServiceStub:
+        return self._own_channel()[1]
 
     def close(self) -> None:
-        self._channel.close()
+        self._own_channel()[0].close()
+
+    def _own_channel(self) -> tuple[grpc.Channel, InfieldServiceStub]:
+        if os.getpid() not in self._channels:
+            options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not is_local(self.address)))]
+            if self.tls:
+                credentials = grpc.ssl_channel_credentials(self.tls.ca, self.tls.key, self.tls.cert)
+                channel = grpc.secure_channel(self.address, credentials, options)
+            else:
+                channel = grpc.insecure_channel(self.address, options)
+            self._channels.setdefault(os.getpid(), (channel, InfieldServiceStub(channel)))
+        return self._channels[os.getpid()]
 
     def call(self, method: "grpc.UnaryUnaryMultiCallable[Any, Response]", request: Any) -> Response:
         """Every call is safe to repeat. A server that has answered before gets a few seconds to come back."""
@@ -67,18 +90,18 @@ class Connection:
                 response = method(request, timeout=self.timeout, metadata=self.metadata)
             except grpc.RpcError as failure:
                 give_up = give_up or time.monotonic() + min(self.reconnect, _RETRY_CALL_S)
-                if failure.code() != grpc.StatusCode.UNAVAILABLE or not self._answered or time.monotonic() >= give_up:
+                if failure.code() != grpc.StatusCode.UNAVAILABLE or not self.answered or time.monotonic() >= give_up:
                     raise self.error(failure) from None
                 time.sleep(RETRY_PAUSE_S)
             else:
-                self._answered = True
+                self.answered = True
                 return response
 
     def error(self, failure: grpc.RpcError) -> InputError | ServiceError:
         error = error_from_call(failure)
         if isinstance(error, ServiceError) and error.code == grpc.StatusCode.UNAVAILABLE and not error.reason:
             cause = error.message.rpartition("last error: ")[2]
-            return ServiceError(error.code, "", f"cannot reach the server at {self._address} ({cause})")
+            return ServiceError(error.code, "", f"cannot reach the server at {self.address} ({cause})")
         return error
 
 
@@ -89,16 +112,16 @@ def check_token(token: str, address: str, *, protected: bool) -> None:
         raise InputError("token", f"would travel to {address} in the clear: use TLS, or allow it with insecure")
 
 
-def tls_credentials(ca: File | None, cert: File | None, key: File | None) -> grpc.ChannelCredentials:
+def read_tls(ca: File | None, cert: File | None, key: File | None) -> Tls:
     if (cert is None) != (key is None):
         raise InputError("key", "give both cert and key, or neither")
-    return grpc.ssl_channel_credentials(_pem("ca", ca), _pem("key", key), _pem("cert", cert))
+    return Tls(_pem("ca", ca), _pem("key", key), _pem("cert", cert))
 
 
-def _pem(field: str, path: File | None) -> bytes | None:
+def _pem(argument: str, path: File | None) -> bytes | None:
     if path is None:
         return None
     with contextlib.suppress(OSError):
         if b"-----BEGIN" in (content := Path(path).read_bytes()):
             return content
-    raise InputError(field, f"{path} is not a readable PEM file")
+    raise InputError(argument, f"{path} is not a readable PEM file")

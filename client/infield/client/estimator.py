@@ -1,5 +1,6 @@
 """Estimates from a server, with the calls of `infield.heuristics.Estimator`."""
 
+import math
 from typing import TypeVar, cast
 
 import grpc
@@ -14,7 +15,7 @@ from infield.model.options import check_effort, check_seed
 from infield.v1 import service_pb2 as pb
 from infield.wire.arrays import pack
 from infield.wire.enums import EFFORT
-from infield.wire.errors import UNKNOWN_ESTIMATOR, ServiceError
+from infield.wire.errors import TOO_LONG, UNKNOWN_ESTIMATOR, ServiceError
 from infield.wire.estimates import batch_bytes_per_placement, batch_from_message, estimate_from_message
 from infield.wire.farms import farm_to_message
 from infield.wire.results import result_from_message
@@ -24,6 +25,8 @@ Start = Estimate | ArrayLike | None
 
 # A batch goes in parts of about this size, which leaves room in a message for the largest farm.
 _PART_BYTES = 8 * 2**20
+# And of so many turbines, which as a rule take well under a server's limit on time.
+_PART_TURBINES = {"instant": 1_000_000, "quick": 200_000, "thorough": 3_000}
 
 
 class RemoteEstimator:
@@ -33,7 +36,7 @@ class RemoteEstimator:
         check_effort(effort)
         check_seed(seed)
         self.farm = farm
-        self._connection = connection
+        self._connection, self._effort = connection, effort
         self._definition = pb.Estimator(farm=farm_to_message(farm), effort=EFFORT.number(effort), seed=seed)
         self._key = ""
         # Only an instant estimate is short enough to gain. A stream has no deadline for each request.
@@ -59,13 +62,20 @@ class RemoteEstimator:
         if substations_xy is not None:
             moved = checked_batch_substations(substations_xy, self.farm.substations, len(placements))
         size = _PART_BYTES // batch_bytes_per_placement(len(self.farm.stations))
-        estimates = []
-        for first in range(0, len(placements), size):
+        size = min(size, max(_PART_TURBINES[self._effort] // len(self.farm.turbines), 1))
+        estimates: list[Estimate] = []
+        while (first := len(estimates)) < len(placements):
             request = pb.EstimateBatchRequest(threads=threads)
             pack(request.placements, placements[first : first + size])
             if moved is not None:
                 pack(request.substations, moved[first : first + size] if moved.ndim == 3 else moved)
-            response = self._send(self._connection.stub.EstimateBatch, request, start)
+            try:
+                response = self._send(self._connection.stub.EstimateBatch, request, start)
+            except ServiceError as error:
+                if error.reason != TOO_LONG or (size := min(size, len(placements) - first)) == 1:
+                    raise
+                size = math.ceil(size / 8)
+                continue
             self._key = response.estimator_key
             estimates += batch_from_message(response)
         return estimates

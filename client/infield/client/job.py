@@ -107,7 +107,7 @@ class Job:
 
     def watch(self) -> Iterator[Progress]:
         """The present state, then each change and a heartbeat, until the job ends. Outlasts a restart of the server."""
-        lost_at = None
+        lost_at, warned = None, False
         while True:
             request = pb.WatchJobRequest(id=self.id)
             stream = self._connection.stub.WatchJob(request, metadata=self._connection.metadata)
@@ -119,10 +119,12 @@ class Job:
                 if self.ended:
                     return
             except grpc.RpcError as failure:
-                if lost_at is None and failure.code() in _SERVER_GONE and self._connection.reconnect:
-                    lost_at = time.monotonic()
+                if lost_at is None:
+                    lost_at, warned = time.monotonic(), False
+                elif not warned and failure.code() in _SERVER_GONE:  # It was more than a broken connection.
+                    warned = True
                     log.warning("lost the server; reconnecting for up to %g s", self._connection.reconnect)
-                patient = lost_at is not None and time.monotonic() < lost_at + self._connection.reconnect
+                patient = time.monotonic() < lost_at + self._connection.reconnect
                 if failure.code() not in _SERVER_GONE or not patient:
                     raise self._connection.error(failure) from None
             finally:

@@ -1,7 +1,9 @@
 """What the environment says about kernels. numba's own variables keep their meaning."""
 
+import math
 import os
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -37,4 +39,15 @@ def processor() -> Processor:
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """A container sees all the cores of its host, but may have a quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _quota() or cores)
+
+
+@cache
+def _quota() -> int | None:
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return math.ceil(int(quota) / int(period))
+    except (OSError, ValueError):  # The quota is "max" where there is none.
+        return None

@@ -10,7 +10,7 @@ from grpc_status import rpc_status
 
 from infield.model import InputError
 
-UNKNOWN_ESTIMATOR = "UNKNOWN_ESTIMATOR"
+UNKNOWN_ESTIMATOR, TOO_LONG = "UNKNOWN_ESTIMATOR", "TOO_LONG"
 # A status travels in the headers, which a peer refuses beyond 8 kB.
 _MOST_BYTES = 1_000
 

@@ -14,13 +14,13 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from infield.model import InputError, limits
-from infield.server.calls.access import Doorkeeper, server_credentials
+from infield.server.calls.access import Doorkeeper
 from infield.server.jobs.slots import Crew
+from infield.server.listening import bind
 from infield.server.logs import log
 from infield.server.metrics import Metrics
 from infield.server.settings import Settings
 from infield.server.startup import loading
-from infield.wire.addresses import is_local
 from infield.wire.errors import ServiceError
 
 _OPTIONS = [
@@ -62,9 +62,13 @@ async def _serve(settings: Settings, on_listening: Callable[[], None], compile_a
 
     metrics = Metrics()
     doorkeeper = Doorkeeper(settings)
+    # Clients then connect anew, and a balancer can send them to a replica that was added. No call is cut short.
+    age = (
+        [("grpc.max_connection_age_ms", int(1e3 * settings.max_connection_age))] if settings.max_connection_age else []
+    )
+    server = grpc.aio.server(options=_OPTIONS + age)
+    addresses = {"address": bind(server, settings), "metrics": metrics.serve(settings.metrics, loop)}
     crew = Crew(settings, metrics)
-    server = grpc.aio.server(options=_OPTIONS)
-    addresses = {"address": _bind(server, settings), "metrics": metrics.serve(settings.metrics)}
     crew.start()
     with loading():  # Only now, so that the workers load their libraries at the same time as we do.
         from infield.server.calls.compute import Compute
@@ -72,7 +76,7 @@ async def _serve(settings: Settings, on_listening: Callable[[], None], compile_a
         from infield.server.calls.job_service import JobService
         from infield.server.calls.rpc import SERVICE, Dispatcher
 
-    compute = Compute(settings.max_queued_estimates, metrics)
+    compute = Compute(settings, metrics)
     job_service = JobService(crew.jobs, compute, settings)
     Dispatcher(doorkeeper, compute, metrics).add_to(server, EstimateService(compute, metrics), job_service)
     checks = health.aio.HealthServicer()
@@ -106,19 +110,5 @@ async def _serve(settings: Settings, on_listening: Callable[[], None], compile_a
     await report(False)
     job_service.end_watches()
     await asyncio.gather(server.stop(settings.drain_seconds), asyncio.to_thread(crew.drain))
+    await asyncio.to_thread(crew.close)
     log.info("stopped", extra={"event": "stopped"})
-
-
-def _bind(server: grpc.aio.Server, settings: Settings) -> str:
-    """Returns the address with its real port."""
-    credentials = server_credentials(settings)
-    if not credentials and not is_local(settings.listen):
-        log.warning("without --tls-cert, farms and tokens cross the network in the clear")
-    try:
-        if credentials:
-            port = server.add_secure_port(settings.listen, credentials)
-        else:
-            port = server.add_insecure_port(settings.listen)
-    except RuntimeError:
-        raise InputError("--listen", f"cannot listen on {settings.listen}: is another server there?") from None
-    return settings.listen if settings.listen.startswith("unix:") else f"{settings.listen.rpartition(':')[0]}:{port}"

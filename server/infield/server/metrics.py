@@ -1,5 +1,6 @@
 """Prometheus metrics and probes. They all live in the server's process, and no label comes from a request."""
 
+import asyncio
 import contextlib
 import socket
 import threading
@@ -22,6 +23,7 @@ from infield.wire.enums import EFFORT, JOB_STATE
 
 _CALL_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 60, 300, 900, 3_600, 14_400)
+_STUCK_S = 5.0
 
 
 class Metrics:
@@ -34,7 +36,9 @@ class Metrics:
         Gauge("ready", "1 once the server is warm, and until it drains.", **ours).set_function(lambda: self.ready)
         self._calls = Counter("rpcs", "Calls that have ended.", ["method", "code"], **ours)
         self._latency = Histogram("rpc_seconds", "Time of a call.", ["method"], buckets=_CALL_BUCKETS, **ours)
-        self.calls_in_hand = Gauge("rpcs_in_hand", "Calls that compute or wait for a thread to do so.", **ours)
+        self.calls_in_hand = Gauge(
+            "rpcs_in_hand", "Calls that compute or wait to, and work that is being stopped.", **ours
+        )
         self.estimates = Counter("estimates", "Placements estimated.", ["effort"], **ours)
         self.jobs = Gauge("jobs", "Jobs in the store.", ["state"], **ours)
         self.jobs_ended = Counter("jobs_ended", "Jobs that have ended.", ["state"], **ours)
@@ -64,7 +68,7 @@ class Metrics:
         self._calls.labels(method, code).inc()
         self._latency.labels(method).observe(seconds)
 
-    def serve(self, address: str) -> str:
+    def serve(self, address: str, loop: asyncio.AbstractEventLoop) -> str:
         """Answers HTTP on a thread, unless `address` is "off". Returns the address with its real port."""
         if address == "off":
             return address
@@ -80,7 +84,7 @@ class Metrics:
                     with contextlib.suppress(ConnectionError):
                         super().do_GET()
                     return
-                well = metrics.ready or self.path == "/healthz"
+                well = (metrics.ready or self.path == "/healthz") and _turns(loop)
                 self.send_response(HTTPStatus.OK if well else HTTPStatus.SERVICE_UNAVAILABLE)
                 self.end_headers()
 
@@ -93,3 +97,10 @@ class Metrics:
             raise InputError("--metrics", f"cannot listen on {address}: {error.strerror}") from None
         threading.Thread(target=server.serve_forever, daemon=True).start()
         return f"{host}:{server.server_port}"
+
+
+def _turns(loop: asyncio.AbstractEventLoop) -> bool:
+    """Whether the loop that answers calls is running. Probes have a thread of their own, and would answer anyway."""
+    turned = threading.Event()
+    loop.call_soon_threadsafe(turned.set)
+    return turned.wait(_STUCK_S)

@@ -34,6 +34,8 @@ def main() -> None:
             metrics="off",
             state=Path(folder),
             workers=1,
+            max_call_seconds=0,
+            max_connection_age=0,
             max_time_limit=math.inf,
             job_memory_mb=0,
             job_nice=0,

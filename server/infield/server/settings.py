@@ -30,6 +30,9 @@ class Settings:
     public_metrics: bool = False
     max_queued_jobs: int = 1_000
     max_queued_estimates: int = 256
+    max_call_seconds: float = 120
+    estimate_threads: int = 0
+    max_connection_age: float = 300
     max_time_limit: float = 86_400
     job_memory_mb: int = 8_192
     job_threads: int = 0

@@ -61,6 +61,11 @@ def _read_tokens(path: Path) -> dict[str, str]:
         words = line.split()
         if not words or words[0].startswith(b"#"):
             continue
+        # "a #b" may be a token with a remark or a name with its token, and a wrong guess would admit a weak word.
+        if any(word.startswith(b"#") for word in words):
+            raise InputError(
+                "--tokens", f"line {number} of {path} has a word with # in front; a comment needs its own line"
+            )
         if len(words) > 2 or not line.isascii():
             raise InputError("--tokens", f"line {number} of {path} must be TOKEN or NAME TOKEN, in ASCII")
         digest = _digest(words[-1])

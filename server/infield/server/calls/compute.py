@@ -1,34 +1,42 @@
-"""The threads that run kernels for calls, and the bounds on what may wait for them."""
+"""The threads that work for calls, and the bounds on what may wait for them and for how long they may run."""
 
 import asyncio
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import grpc
 
 from infield.heuristics import warm_up
-from infield.kernels import usable_cores
+from infield.kernels import Stoppable, usable_cores
 from infield.model import limits
 from infield.server.metrics import Metrics
+from infield.server.settings import Settings
 from infield.server.startup import loading
-from infield.wire.errors import ServiceError
+from infield.v1 import farm_pb2
+from infield.wire.errors import TOO_LONG, ServiceError
 
 Value = TypeVar("Value")
 
-CORES = usable_cores()
 _MOST_BYTES_IN_HAND = 4 * limits.MESSAGE_BYTES
+_BRIEF_S = 0.25
+_FEW_VERTICES, _FEW_VALUES = 200, 20_000
 
 
 class Compute:
-    """Used from the event loop only."""
+    """Used from the event loop only.
 
-    def __init__(self, most_calls: int, metrics: Metrics) -> None:
-        # More threads than cores, so that a quick estimate need not wait for thorough ones to end.
-        self._pool = ThreadPoolExecutor(4 * CORES, "compute")
+    Work begins in one lane, and must leave it for another after a moment. So however many long calls there are, a
+    brief one soon finds a thread.
+    """
+
+    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+        self.cores = settings.estimate_threads or usable_cores()
+        self._brief, self._long = asyncio.Semaphore(2 * self.cores), asyncio.Semaphore(2 * self.cores)
+        self._pool = ThreadPoolExecutor(4 * self.cores, "compute")
         self._warm = asyncio.Event()
-        self._most_calls = most_calls
+        self._most_calls, self._most_s = settings.max_queued_estimates, settings.max_call_seconds or None
         self._calls = self._streams = self._bytes = 0
         metrics.calls_in_hand.set_function(lambda: self._calls)
 
@@ -37,19 +45,43 @@ class Compute:
             await asyncio.wrap_future(self._pool.submit(_load_kernels))
         self._warm.set()
 
-    async def run(self, work: Callable[[], Value]) -> Value:
-        """If the call is cancelled or its deadline passes while `work` waits for a thread, it never starts."""
+    async def run(self, work: Callable[[], Value], *, long: bool = False) -> Value:
+        """`work` may be begun twice. It is stopped if the call is cancelled, passes its deadline or takes too long."""
         await self._warm.wait()
-        return await asyncio.wrap_future(self._pool.submit(work))
+        lane = self._long if long else self._brief
+        await lane.acquire()
+        stoppable = Stoppable()
+        running = asyncio.get_running_loop().run_in_executor(self._pool, stoppable.run, work)
+        try:
+            if not long and await _ends_within(running, _BRIEF_S):
+                return running.result()
+            if long or not self._long.locked():
+                if not long:
+                    await self._long.acquire()
+                    lane.release()
+                    lane = self._long
+                if await _ends_within(running, self._most_s):
+                    return running.result()
+                message = f"the request needs more than this server's limit of {self._most_s:g} s (--max-call-seconds)"
+                raise ServiceError(grpc.StatusCode.FAILED_PRECONDITION, TOO_LONG, message)
+        finally:
+            if running.done():
+                lane.release()
+            else:
+                self._abandon(stoppable, running, lane)
+        return await self.run(work, long=True)
 
-    @property
-    def has_one_call(self) -> bool:
-        return self._calls == 1
+    def _abandon(self, stoppable: Stoppable, running: asyncio.Future[Any], lane: asyncio.Semaphore) -> None:
+        """Until it has really ended, the work is in hand and keeps its place."""
 
-    @property
-    def has_one_stream(self) -> bool:
-        """And nothing else to do."""
-        return (self._streams, self._calls) == (1, 0)
+        def ended(_: object) -> None:
+            running.exception()  # Or asyncio would log it.
+            self._calls -= 1
+            lane.release()
+
+        self._calls += 1
+        stoppable.stop()
+        running.add_done_callback(ended)
 
     @contextmanager
     def admit(self, *, calls: int = 0, streams: int = 0, size: int = 0) -> Iterator[None]:
@@ -70,6 +102,18 @@ class Compute:
             self._calls -= calls
             self._streams -= streams
             self._bytes -= size
+
+
+def is_intricate(farm: farm_pb2.Farm) -> bool:
+    """Whether preparing it may take long. Libraries do that and cannot be stopped, so it begins in the long lane."""
+    polygons = (farm.boundary, *farm.obstacles[:_FEW_VERTICES])
+    many_vertices = sum(len(polygon.xy) for polygon in polygons) > 2 * _FEW_VERTICES
+    return many_vertices or max(len(farm.seabed.depth.values), len(farm.losses.output_series)) > _FEW_VALUES
+
+
+async def _ends_within(running: asyncio.Future[Any], seconds: float | None) -> bool:
+    await asyncio.wait([running], timeout=seconds)
+    return running.done()
 
 
 def _load_kernels() -> None:

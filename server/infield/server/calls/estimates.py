@@ -1,9 +1,7 @@
 """The calls that hold no state: estimates and Evaluate."""
 
 import hashlib
-import math
 import threading
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,35 +11,30 @@ from numpy.typing import NDArray
 
 from infield.costing.evaluation import evaluate
 from infield.heuristics import Estimator
-from infield.model import Effort, Estimate, Farm, InputError, limits
-from infield.model.estimate import checked_positions
-from infield.server.calls.compute import CORES, Compute
+from infield.model import Effort, Farm, InputError, limits
+from infield.model.estimate import Estimate, checked_positions
+from infield.server.calls.compute import Compute, is_intricate
 from infield.server.metrics import Metrics
 from infield.v1 import service_pb2 as pb
 from infield.v1.arrays_pb2 import Points
 from infield.wire.arrays import unpack_pairs
 from infield.wire.enums import EFFORT
-from infield.wire.errors import UNKNOWN_ESTIMATOR, ServiceError, inside
+from infield.wire.errors import TOO_LONG, UNKNOWN_ESTIMATOR, ServiceError, inside
 from infield.wire.estimates import batch_bytes_per_placement, batch_to_message, estimate_to_message
 from infield.wire.farms import farm_from_message
 from infield.wire.results import links_from_messages, result_to_message
 
-# The trip to a thread and back would add much to a small estimate, so a lone one runs on the event loop.
-_INLINE_S = 0.003
-# A batch looks this often whether its caller is still there.
-_SLICE_S = 0.1
 _CACHE_BYTES = 2**30
 _LEAST_ENTRY_BYTES = _CACHE_BYTES // 256
 
+Request = pb.EstimateRequest | pb.EstimateBatchRequest
 
-@dataclass
+
+@dataclass(frozen=True)
 class _Entry:
     key: str
-    farm: Farm
-    effort: Effort
     estimator: Estimator
     size: int
-    seconds_each: float = math.inf
 
 
 class EstimateService:
@@ -49,30 +42,39 @@ class EstimateService:
         self._compute = compute
         self._metrics = metrics
         self._entries: LRUCache[tuple[str, str], _Entry] = LRUCache(_CACHE_BYTES, lambda entry: entry.size)
+        self._lock = threading.Lock()
 
     async def estimate(self, request: pb.EstimateRequest, owner: str) -> pb.EstimateResponse:
-        entry = await self._entry(request, owner)
-        small = entry.effort == "instant" and entry.seconds_each < _INLINE_S and not request.want_result
-        if small and self._compute.has_one_call:
-            response = _estimate(entry, request)
-        else:
-            response = await self._compute.run(lambda: _estimate(entry, request))
-        response.estimator_key = entry.key
-        self._metrics.estimates.labels(entry.effort).inc()
-        return response
+        def work() -> pb.EstimateResponse:
+            entry = self._entry(request, owner)
+            response = _estimate(entry.estimator, request)
+            response.estimator_key = entry.key
+            self._metrics.estimates.labels(entry.estimator.effort).inc()
+            return response
+
+        return await self._compute.run(
+            work, long=request.HasField("estimator") and is_intricate(request.estimator.farm)
+        )
 
     async def estimate_stream(self, request: pb.EstimateStreamRequest, owner: str) -> pb.EstimateStreamResponse:
         return pb.EstimateStreamResponse(response=await self.estimate(request.request, owner))
 
     async def estimate_batch(self, request: pb.EstimateBatchRequest, owner: str) -> pb.EstimateBatchResponse:
-        entry = await self._entry(request, owner)
-        abandoned = threading.Event()
-        try:
-            response = await self._compute.run(lambda: batch_to_message(self._batch(entry, request, abandoned)))
-        finally:
-            abandoned.set()
-        response.estimator_key = entry.key
-        return response
+        def work() -> pb.EstimateBatchResponse:
+            entry, cores = self._entry(request, owner), self._compute.cores
+            if request.threads < 0:
+                raise InputError("threads", f"must be 0 or more, not {request.threads}")
+            positions, threads = _batch_positions(entry.estimator.farm, request), min(request.threads or cores, cores)
+            estimates = entry.estimator.batch(*positions, start=_start(request), threads=threads)
+            self._metrics.estimates.labels(entry.estimator.effort).inc(len(estimates))
+            _check_size(entry.estimator.farm, estimates)
+            response = batch_to_message(estimates)
+            response.estimator_key = entry.key
+            return response
+
+        return await self._compute.run(
+            work, long=request.HasField("estimator") and is_intricate(request.estimator.farm)
+        )
 
     async def evaluate(self, request: pb.EvaluateRequest, owner: str) -> pb.EvaluateResponse:
         def work() -> pb.EvaluateResponse:
@@ -81,39 +83,23 @@ class EstimateService:
             result = evaluate(farm, links_from_messages("links", request.links))
             return pb.EvaluateResponse(result=result_to_message(result))
 
-        return await self._compute.run(work)
+        return await self._compute.run(work, long=is_intricate(request.farm))
 
-    async def _entry(self, request: pb.EstimateRequest | pb.EstimateBatchRequest, owner: str) -> _Entry:
+    def _entry(self, request: Request, owner: str) -> _Entry:
         """Entries are kept by owner, so that a key tells nobody what farms others have sent."""
-        if request.HasField("estimator"):
-            key = await self._compute.run(lambda: _digest(request.estimator))
-            if (owner, key) not in self._entries:
-                self._entries[owner, key] = await self._compute.run(lambda: _build(key, request.estimator))
-        elif not (key := request.estimator_key):
+        given = request.HasField("estimator")
+        if not (key := _digest(request.estimator) if given else request.estimator_key):
             raise InputError("estimator", "give an estimator, or the estimator_key of an earlier response")
-        if (entry := self._entries.get((owner, key))) is None:
+        with self._lock:
+            if entry := self._entries.get((owner, key)):
+                return entry
+        if not given:
             message = "this server does not hold that estimator_key; send the estimator again"
             raise ServiceError(grpc.StatusCode.NOT_FOUND, UNKNOWN_ESTIMATOR, message)
+        entry = _build(key, request.estimator)
+        with self._lock:
+            self._entries[owner, key] = entry
         return entry
-
-    def _batch(self, entry: _Entry, request: pb.EstimateBatchRequest, abandoned: threading.Event) -> list[Estimate]:
-        placements, substations = _batch_positions(entry.farm, request)
-        if request.threads < 0:
-            raise InputError("threads", f"must be 0 or more, not {request.threads}")
-        threads = min(request.threads or CORES, CORES)
-        start = _start(request)
-        estimates: list[Estimate] = []
-        seconds_each = entry.seconds_each
-        while len(estimates) < len(placements) and not abandoned.is_set():
-            rounds = max(1, int(_SLICE_S / max(seconds_each, 1e-5)))
-            part = slice(len(estimates), len(estimates) + rounds * threads)
-            moved = substations[part] if substations is not None and substations.ndim == 3 else substations
-            began = time.perf_counter()
-            found = entry.estimator.batch(placements[part], moved, start=start, threads=threads)
-            seconds_each = entry.seconds_each = (time.perf_counter() - began) / math.ceil(len(found) / threads)
-            estimates += found
-            self._metrics.estimates.labels(entry.effort).inc(len(found))
-        return estimates
 
 
 def _digest(message: pb.Estimator) -> str:
@@ -128,20 +114,18 @@ def _build(key: str, message: pb.Estimator) -> _Entry:
         estimator = Estimator(farm, effort=effort, seed=message.seed)
     # A guess at what the farm and its estimator hold.
     size = min(_LEAST_ENTRY_BYTES + 4 * message.ByteSize() + 10_000 * len(farm.turbines), _CACHE_BYTES)
-    return _Entry(key, farm, effort, estimator, size)
+    return _Entry(key, estimator, size)
 
 
-def _estimate(entry: _Entry, request: pb.EstimateRequest) -> pb.EstimateResponse:
+def _estimate(estimator: Estimator, request: pb.EstimateRequest) -> pb.EstimateResponse:
     turbines = _points("turbines", request.turbines)
     substations = _points("substations", request.substations)
     try:
         if request.want_result:
-            result = entry.estimator.layout(turbines, substations, start=_start(request))
+            result = estimator.layout(turbines, substations, start=_start(request))
             cost = result.cost.total if result.cost else 0.0
             return pb.EstimateResponse(cost=cost, valid=result.valid, result=result_to_message(result))
-        began = time.thread_time()
-        estimate = entry.estimator(turbines, substations, start=_start(request))
-        entry.seconds_each = time.thread_time() - began
+        estimate = estimator(turbines, substations, start=_start(request))
     except InputError as error:
         # The estimator's arguments are turbines_xy and substations_xy.
         raise InputError(error.field.replace("_xy", ""), error.reason) from None
@@ -166,9 +150,18 @@ def _batch_positions(farm: Farm, request: pb.EstimateBatchRequest) -> tuple[NDAr
     return placements, checked_positions("substations", moved, farm.substations, batch=moved.ndim == 3)
 
 
+def _check_size(farm: Farm, estimates: list[Estimate]) -> None:
+    """How many words the violations take is known only now."""
+    size = len(estimates) * batch_bytes_per_placement(len(farm.stations))
+    size += sum(len(text.encode()) + 4 for estimate in estimates for text in estimate.violations)
+    if size > limits.MESSAGE_BYTES:
+        message = f"the response would pass the limit of {limits.MESSAGE_BYTES:,} bytes; send fewer placements"
+        raise ServiceError(grpc.StatusCode.FAILED_PRECONDITION, TOO_LONG, message)
+
+
 def _points(field: str, message: Points) -> NDArray[Any] | None:
     return unpack_pairs(field, message) if message.xy else None
 
 
-def _start(request: pb.EstimateRequest | pb.EstimateBatchRequest) -> NDArray[Any] | None:
+def _start(request: Request) -> NDArray[Any] | None:
     return unpack_pairs("start", request.start) if request.start.stations else None

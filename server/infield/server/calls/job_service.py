@@ -4,6 +4,7 @@ import asyncio
 import base64
 import contextlib
 import dataclasses
+import math
 from collections.abc import Awaitable, Callable
 
 import grpc
@@ -12,10 +13,11 @@ from infield.costing.evaluation import evaluate
 from infield.costing.feasibility import refuse_misplaced
 from infield.heuristics import Estimator
 from infield.model import Farm, InputError, Link, Options, Result
-from infield.server.calls.compute import Compute
+from infield.server.calls.compute import Compute, is_intricate
 from infield.server.jobs import record
 from infield.server.jobs.queue import Jobs, LiveJob, draining_error
 from infield.server.settings import Settings
+from infield.v1 import farm_pb2
 from infield.v1 import service_pb2 as pb
 from infield.v1.job_pb2 import Job
 from infield.wire.errors import ServiceError, inside
@@ -53,10 +55,14 @@ class JobService:
     async def optimise(self, request: pb.OptimiseRequest, owner: str) -> pb.OptimiseResponse:
         if len(request.request_id) > _LONGEST_REQUEST_ID:
             raise InputError("request_id", f"is longer than the limit of {_LONGEST_REQUEST_ID} characters")
-        job = await asyncio.to_thread(self._jobs.earlier_or_room, owner, request.request_id)
+        jobs, long = self._jobs, is_intricate(request.farm)
+        job, is_new = await asyncio.to_thread(jobs.earlier_or_room, owner, request.request_id), False
         if job is None:
-            draft = await self._compute.run(lambda: self._draft(request))
-            job = await asyncio.to_thread(self._jobs.submit, owner, request.request_id, draft, request.farm)
+            draft = await self._compute.run(lambda: self._draft(request), long=long)
+            job = await asyncio.to_thread(jobs.submit, owner, request.request_id, draft, request.farm)
+            is_new = job.id == draft.id
+        if not is_new:
+            await self._compute.run(lambda: self._check_repeat(request, job), long=long)
         return pb.OptimiseResponse(job=job)
 
     async def get_job(self, request: pb.GetJobRequest, owner: str) -> pb.GetJobResponse:
@@ -125,6 +131,25 @@ class JobService:
         first = _first_result(farm, links_from_messages("start", request.start), options.seed)
         return record.new_job(farm.name, options, first)
 
+    def _check_repeat(self, request: pb.OptimiseRequest, job: Job) -> None:
+        """An id that comes with another request must not get the first one's result."""
+        with inside("options"):
+            options = options_from_message(request.options)
+        # The server may have capped the threads, and they do not change what is asked.
+        earlier = dataclasses.replace(options_from_message(job.options), threads=options.threads)
+        with inside("farm"):
+            farm = farm_from_message(request.farm)
+        if farm != farm_from_message(farm_pb2.Farm.FromString(self._jobs.store.farm(job.id))):
+            other = "another farm"
+        elif options != earlier:
+            other = "other options"
+        else:
+            start = _priced_start(farm, links_from_messages("start", request.start))
+            if math.isclose(start.cost.total if start and start.cost else 0, job.result.start_cost):
+                return
+            other = "another start"
+        raise InputError("request_id", f"{request.request_id!r} belongs to job {job.id}, which has {other}")
+
     def _capped(self, options: Options) -> Options:
         longest, most_threads = self._settings.max_time_limit, self._settings.job_threads
         if options.time_limit > longest:
@@ -136,12 +161,16 @@ class JobService:
         return options
 
 
-def _first_result(farm: Farm, start: tuple[Link, ...], seed: int) -> Result:
-    """The better of the heuristic's layout and the caller's, with the costs of both."""
+def _priced_start(farm: Farm, start: tuple[Link, ...]) -> Result | None:
     try:
-        given = evaluate(farm, start) if start else None
+        return evaluate(farm, start) if start else None
     except InputError as error:
         raise InputError("start" + error.field.removeprefix("links"), error.reason) from None
+
+
+def _first_result(farm: Farm, start: tuple[Link, ...], seed: int) -> Result:
+    """The better of the heuristic's layout and the caller's, with the costs of both."""
+    given = _priced_start(farm, start)
     found = Estimator(farm, effort="quick" if len(farm.turbines) <= _QUICK_TURBINES else "instant", seed=seed).layout()
     found_cost = found.cost.total if found.cost and found.valid else None
     given_cost = given.cost.total if given and given.cost else None

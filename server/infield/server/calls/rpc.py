@@ -15,10 +15,9 @@ from typing import Any
 
 import grpc
 
-from infield.model import InputError
+from infield.model import InputError, limits
 from infield.server.calls.access import Doorkeeper
 from infield.server.calls.compute import Compute
-from infield.server.calls.wakefulness import Wakefulness
 from infield.server.logs import log
 from infield.server.metrics import Metrics
 from infield.v1 import service_pb2
@@ -58,7 +57,6 @@ class Dispatcher:
         self._doorkeeper = doorkeeper
         self._compute = compute
         self._metrics = metrics
-        self._wakefulness = Wakefulness()
 
     def add_to(self, server: grpc.aio.Server, *services: object) -> None:
         """The method `GetJob` goes to `get_job(request, owner)` of the service that has it."""
@@ -100,8 +98,6 @@ class Dispatcher:
                         with self._compute.admit(calls=1, size=len(call.data)):
                             response = await handle(await _parse(method, call.data), call.owner)
                         self._metrics.count_call("Estimate", "OK", time.perf_counter() - began)
-                        if self._compute.has_one_stream:
-                            self._wakefulness.stay_awake()
                         await context.write(response.SerializeToString())
 
         return grpc.stream_stream_rpc_method_handler(answer)
@@ -116,6 +112,7 @@ class Dispatcher:
                         yield await _parse(method, call.data), call.owner
             else:
                 await call.read()
+                limits.check_limit("", len(call.data), SMALL_BYTES, "bytes of request")
                 yield await _parse(method, call.data), call.owner
 
     @asynccontextmanager
