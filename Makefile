@@ -9,7 +9,7 @@ GENERATE = $(PROTOC) proto/infield/v1/*.proto && $(PROTOC) --grpc_python_out=$(1
 
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install kernels test lint stubs demo
+.PHONY: install kernels test lint stubs demo image-test
 
 install: $(VENV)/with-tools
 
@@ -52,3 +52,7 @@ test: install
 
 demo: $(VENV)/with-infield
 	$(BIN)/infield optimise examples/sandbank.yaml --out sandbank.png
+
+# Needs root, buildah and debootstrap.
+image-test: $(VENV)/with-infield
+	unshare --mount deploy/try-image.sh $(BIN)/infield

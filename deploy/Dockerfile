@@ -1,12 +1,13 @@
 # Build from the top of the repository: docker build -f deploy/Dockerfile -t infield:0.1.0 .
 # Gurobi is left out, since the licence that comes with it is for evaluation only.
-FROM python:3.11-slim-bookworm AS build
+ARG BASE=python:3.11-slim-bookworm
+FROM ${BASE} AS build
 WORKDIR /source
 COPY . .
-RUN python -m venv /opt/infield \
+RUN python3 -m venv /opt/infield \
     && /opt/infield/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
 
-FROM python:3.11-slim-bookworm
+FROM ${BASE}
 COPY --from=build /opt/infield /opt/infield
 RUN useradd --uid 10001 --user-group --no-create-home infield \
     && install -d -o infield -g infield /var/lib/infield /var/cache/infield
@@ -17,11 +18,14 @@ ENV PATH=/opt/infield/bin:$PATH \
     INFIELD_LISTEN=0.0.0.0:50051 \
     INFIELD_METRICS=0.0.0.0:9464 \
     INFIELD_PUBLIC_METRICS=true
-# These kernels suit the builder's processor. On another kind the server compiles its own before it is ready.
+# The kernels suit the builder's processor, or the family that this names, such as x86-64-v3.
+# On another kind the server compiles its own before it is ready.
+ARG PROCESSOR=""
+ENV NUMBA_CPU_NAME=${PROCESSOR}
 RUN infield compile
 VOLUME /var/lib/infield
 EXPOSE 50051 9464
-HEALTHCHECK --start-period=5m \
+HEALTHCHECK --start-period=2m \
     CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:9464/readyz', timeout=5)"]
 # The server refuses to start until it is given INFIELD_TOKENS, INFIELD_TLS_CLIENT_CA or INFIELD_INSECURE.
 ENTRYPOINT ["infield"]

@@ -7,10 +7,14 @@ services:
     image: infield:0.1.0
     environment:
       INFIELD_TOKENS: /run/secrets/tokens
+      INFIELD_ESTIMATE_THREADS: "2"
+      INFIELD_JOB_THREADS: "2"
       INFIELD_JOB_MEMORY_MB: "4096"
     secrets: [tokens]
     ports: ["127.0.0.1:50051:50051"]
     volumes: ["jobs:/var/lib/infield"]
+    read_only: true
+    tmpfs: [/tmp]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     stop_grace_period: 20s

@@ -17,23 +17,13 @@ spec:
       enableServiceLinks: false # They would set variables that begin with INFIELD_.
       terminationGracePeriodSeconds: 20
       securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, seccompProfile: {type: RuntimeDefault}}
-      initContainers:
-        - name: kernels # Copies the image's compiled kernels to where numba may add to them.
-          image: infield:0.1.0
-          command: [cp, -r, /var/cache/infield/., /scratch/kernels]
-          securityContext: &confined
-            {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
-          resources:
-            requests: {cpu: 100m, memory: 64Mi}
-            limits: {memory: 256Mi}
-          volumeMounts: [{name: scratch, mountPath: /scratch}]
       containers:
         - name: infield
           image: infield:0.1.0
-          securityContext: *confined
+          securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
           envFrom: [{configMapRef: {name: infield}}]
           env:
-            - {name: NUMBA_CACHE_DIR, value: /tmp/kernels}
+            - {name: INFIELD_ESTIMATE_THREADS, value: "2"}
             - {name: INFIELD_WORKERS, value: "2"}
             - {name: INFIELD_JOB_THREADS, value: "2"}
             - {name: INFIELD_JOB_MEMORY_MB, value: "4096"}
@@ -41,7 +31,7 @@ spec:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}
           # Kubernetes' gRPC probes cannot use TLS, so these ask the metrics port.
-          startupProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 2, failureThreshold: 300}
+          startupProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 2, failureThreshold: 90}
           readinessProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 5, timeoutSeconds: 3}
           livenessProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 20, timeoutSeconds: 10}
           resources:

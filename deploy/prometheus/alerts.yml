@@ -2,10 +2,17 @@ groups:
   - name: infield
     rules:
       - alert: InfieldDown
-        expr: up{job="infield"} == 0
+        # A server is whatever has shown Infield's metrics, since Kubernetes' discovery names its job otherwise.
+        expr: up == 0 and on (job, instance) (up{job="infield"} or last_over_time(infield_ready[1d]))
         for: 2m
         labels: {severity: critical}
         annotations: {summary: The server does not answer.}
+      - alert: InfieldGone
+        # A pod that is gone is no longer scraped, and so is never down.
+        expr: absent(infield_ready)
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: No server reports at all.}
       - alert: InfieldNotReady
         expr: infield_ready == 0
         for: 10m

@@ -42,3 +42,15 @@ tests:
           - {labels: '{alertname="InfieldQueueStuck", instance="ill"}', value: 1}
           - {labels: '{alertname="InfieldWorkersDying", instance="ill"}', value: 1}
           - {labels: '{alertname="InfieldJobsFailing", instance="ill"}', value: 1}
+  # As Kubernetes' discovery labels them. The second pod is somebody else's.
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="kubernetes-pods", instance="ours"}', values: 1x5 0x20}
+      - {series: 'infield_ready{job="kubernetes-pods", instance="ours"}', values: 1x5 stale}
+      - {series: 'up{job="kubernetes-pods", instance="other"}', values: 0x25}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="InfieldDown", instance="ours"}', value: 1}
+          - {labels: '{alertname="InfieldGone"}', value: 1}

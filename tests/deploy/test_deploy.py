@@ -44,6 +44,18 @@ def test_deployments_set_only_variables_that_the_server_reads():
     assert {"tokens", "workers"} <= used <= {*Settings.__dataclass_fields__, "cache_dir"}
 
 
+@pytest.mark.parametrize(
+    ("file", "threads"),
+    [
+        ("compose.yaml", "ESTIMATE JOB"),
+        ("kubernetes/jobs.yaml", "ESTIMATE JOB"),
+        ("kubernetes/estimates.yaml", "ESTIMATE"),
+    ],
+)
+def test_containers_cap_their_threads(file, threads):
+    assert sorted(re.findall(r"INFIELD_(\w+)_THREADS", (DEPLOY / file).read_text())) == threads.split()
+
+
 @needs_prometheus
 def test_the_alerts_fire_when_they_should_and_not_otherwise():
     passes("promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml")
