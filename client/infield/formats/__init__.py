@@ -5,10 +5,10 @@ Importing this package loads no numba, and a format's library only once that for
 
 from infield.formats.farms import read_farm
 from infield.formats.layouts import read_layout
-from infield.formats.outputs import check_output, write_result
 from infield.formats.results import result_to_mapping
 from infield.formats.template import write_template
 from infield.formats.text import InputWarning
+from infield.formats.writers.outputs import check_output, write_result
 
 __all__ = [
     "InputWarning",

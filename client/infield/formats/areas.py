@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from infield.formats.source import Source
+from infield.formats.partial_farm import PartialFarm
 from infield.formats.text import fault, warn
 from infield.model import limits
 
@@ -27,13 +27,13 @@ def circle(x: float, y: float, radius: float) -> Ring:
     return [(x + reach * math.cos(turn), y + reach * math.sin(turn)) for turn in turns]
 
 
-def add_obstacle(source: Source, ring: Ring, place: str = "") -> None:
+def add_obstacle(source: PartialFarm, ring: Ring, place: str = "") -> None:
     obstacles = source.data.setdefault("obstacles", [])
     source.places[f"obstacles[{len(obstacles)}]"] = place or str(source.path)
     obstacles.append(list(map(list, ring)))
 
 
-def set_boundary(source: Source, polygons: Sequence[Sequence[Ring]]) -> None:
+def set_boundary(source: PartialFarm, polygons: Sequence[Sequence[Ring]]) -> None:
     """Each polygon is an outline followed by its holes. Holes become obstacles."""
     import shapely
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from infield.formats.projection import Frame, choose_frame, projected
-from infield.formats.seabed import read_seabed
-from infield.formats.source import STATION_KEYS, Source
-from infield.formats.sources import read_sources
-from infield.formats.surveys import survey_of_points
+from infield.formats.coordinates.projection import Frame, choose_frame, projected
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
+from infield.formats.readers import read_partial_farms
+from infield.formats.surveys.cropping import read_seabed
+from infield.formats.surveys.grids import survey_of_points
 from infield.formats.text import PathLike, apart_from, fault, warn
 from infield.model import Farm, InputError
 from infield.model.seabed import Seabed
@@ -38,12 +38,12 @@ def read_farm(path: PathLike, *, overlays: Sequence[PathLike] = (), outputs: Seq
     the caller means to write: it is an error if the farm draws on one of them.
     """
     with apart_from(outputs):
-        return farm_from([source for file in (path, *overlays) for source in read_sources(Path(file))])
+        return farm_from([source for file in (path, *overlays) for source in read_partial_farms(Path(file))])
 
 
-def farm_from(sources: Sequence[Source]) -> Farm:
+def farm_from(sources: Sequence[PartialFarm]) -> Farm:
     data: dict[str, Any] = {}
-    owners: dict[str, Source] = {}
+    owners: dict[str, PartialFarm] = {}
     for source in sources:
         _lay_over(data, owners, source)
     for key, source in owners.items():
@@ -65,7 +65,7 @@ def farm_from(sources: Sequence[Source]) -> Farm:
     return farm
 
 
-def _lay_over(data: dict[str, Any], owners: dict[str, Source], source: Source) -> None:
+def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: PartialFarm) -> None:
     """Mappings merge, lists are replaced, and null takes a key away. `owners` tells where each key came from."""
     for key, value in source.data.items():
         old = data.get(key)
@@ -89,7 +89,7 @@ def _are_amendments(stations: Any) -> bool:
     return all(isinstance(station, dict) and not station.keys() & {"x", "y"} for station in stations)
 
 
-def _amended(stations: list[Any], amendments: list[dict[str, Any]], key: str, source: Source) -> list[Any]:
+def _amended(stations: list[Any], amendments: list[dict[str, Any]], key: str, source: PartialFarm) -> list[Any]:
     """Entries without a position add to the station of their id, or to every one if they have no id."""
     for i, amendment in enumerate(amendments):
         name = amendment.get("id")
@@ -104,7 +104,7 @@ def _amended(stations: list[Any], amendments: list[dict[str, Any]], key: str, so
 
 
 @contextmanager
-def _located(sources: Sequence[Source], owners: dict[str, Source]) -> Iterator[None]:
+def _located(sources: Sequence[PartialFarm], owners: dict[str, PartialFarm]) -> Iterator[None]:
     """Adds the file and line to an error that names a field."""
     try:
         yield
@@ -121,7 +121,7 @@ def _located(sources: Sequence[Source], owners: dict[str, Source]) -> Iterator[N
         raise InputError(error.field, f"{reason} ({source.where(error.field)})") from None
 
 
-def _as_survey(bed: Seabed, source: Source, frame: Frame) -> dict[str, Any]:
+def _as_survey(bed: Seabed, source: PartialFarm, frame: Frame) -> dict[str, Any]:
     x, y = bed.x0 + bed.dx * np.arange(bed.depth.shape[1]), bed.y0 + bed.dy * np.arange(len(bed.depth))
     return {
         "file": survey_of_points(source.path, x, y, bed.depth, frame.system(source)),
@@ -129,7 +129,7 @@ def _as_survey(bed: Seabed, source: Source, frame: Frame) -> dict[str, Any]:
     }
 
 
-def _report_strays(farm: Farm, owners: dict[str, Source]) -> None:
+def _report_strays(farm: Farm, owners: dict[str, PartialFarm]) -> None:
     """A lost digit, sign or swapped pair puts a station far from all the others."""
     xy = farm.positions()
     away = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)

@@ -10,14 +10,14 @@ import numpy as np
 
 from infield.formats import vocabulary
 from infield.formats.areas import point
-from infield.formats.coordinates import Points, convert, is_geographic, is_known
+from infield.formats.coordinates.systems import Points, convert, is_geographic, is_known
 from infield.formats.documents import expecting, load_document
-from infield.formats.geojson import features, geojson_crs, is_geojson
+from infield.formats.gis.geojson import features, geojson_crs, is_geojson
+from infield.formats.other_tools.windio import is_windio, read_plants
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.results import links_from_mapping
-from infield.formats.source import STATION_KEYS, Source
-from infield.formats.tables import TABLE_SUFFIXES, Row, read_tables
+from infield.formats.tables.rows import TABLE_SUFFIXES, Row, read_tables
 from infield.formats.text import PathLike, as_typed, fault, warn
-from infield.formats.windio import is_windio, read_plants
 from infield.model import Farm, Link
 from infield.report.scene import printable
 
@@ -80,7 +80,7 @@ def _from_windio(path: Path, data: Any, farm: Farm) -> list[Link]:
     ]
 
 
-def _counterparts(source: Source, key: str, farm: Farm) -> dict[str, str]:
+def _counterparts(source: PartialFarm, key: str, farm: Farm) -> dict[str, str]:
     """windIO numbers its stations, so they are matched by position, and failing that by id or by order."""
     theirs, ours = source.data.get(key, []), getattr(farm, key)
     xy = np.array([(station.x, station.y) for station in ours])

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from infield.formats.coordinates import to_users, was_projected
+from infield.formats.coordinates.systems import to_users, was_projected
 from infield.formats.documents import locate
 from infield.formats.text import fault
 from infield.model import Farm, InputError, Link, Result

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from infield.formats.seabed import SeabedFile
+from infield.formats.surveys.cropping import SeabedFile
 from infield.model import Farm
 
 

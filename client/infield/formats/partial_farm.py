@@ -10,7 +10,7 @@ STATION_KEYS = ("turbines", "substations")
 
 
 @dataclass(eq=False)
-class Source:
+class PartialFarm:
     """Part of a farm, in the keys of our own format and the coordinates of its file.
 
     `crs` is the system of those coordinates, where the file says so. `systems` holds that of an entry such as

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from infield.formats.areas import add_obstacle
-from infield.formats.coordinates import WGS84
+from infield.formats.coordinates.systems import WGS84
 from infield.formats.documents import expecting, locate
 from infield.formats.numbers import parse_angle, parse_number
-from infield.formats.source import Source
+from infield.formats.partial_farm import PartialFarm
 from infield.formats.text import fault, warn
 from infield.model.fields import suggestion
 
@@ -21,7 +21,7 @@ def is_optiwindnet(data: Any) -> bool:
     return isinstance(data, dict) and "TURBINES" in data and "CABLES" not in data
 
 
-def read_optiwindnet(path: Path, data: dict[str, Any]) -> Source:
+def read_optiwindnet(path: Path, data: dict[str, Any]) -> PartialFarm:
     with expecting(path, "OptiWindNet YAML"):
         for key in data:
             if not key.isupper() or key.lower() not in _KEYS + _LABELS:
@@ -29,7 +29,9 @@ def read_optiwindnet(path: Path, data: dict[str, Any]) -> Source:
         form = str(data.get("COORDINATE_FORMAT", "latlon")).lower()
         if form not in ("latlon", "planar"):
             raise fault(locate(path, "COORDINATE_FORMAT"), f"must be latlon or planar, not {form!r:.40}")
-        source = Source(path, {"name": path.stem}, crs=WGS84 if form == "latlon" else "", in_metres=form == "planar")
+        source = PartialFarm(
+            path, {"name": path.stem}, crs=WGS84 if form == "latlon" else "", in_metres=form == "planar"
+        )
         for key in ("turbines", "substations"):
             for label, x, y in _points(source, data.get(key.upper()) or [], key.upper()):
                 source.add_station(key, {"id": label, "x": x, "y": y})
@@ -41,7 +43,7 @@ def read_optiwindnet(path: Path, data: dict[str, Any]) -> Source:
         return source
 
 
-def _points(source: Source, entries: Any, field: str) -> Iterator[tuple[str, float, float]]:
+def _points(source: PartialFarm, entries: Any, field: str) -> Iterator[tuple[str, float, float]]:
     """Lines or lists of an optional label and then latitude and longitude, or x and y."""
     if isinstance(entries, str):
         entries = [re.findall(r"[^\s,;()\[\]]+", line) for line in entries.splitlines() if line.strip()]
@@ -59,7 +61,7 @@ def _points(source: Source, entries: Any, field: str) -> Iterator[tuple[str, flo
         yield str(entry[0]) if len(entry) == 3 else "", x, y
 
 
-def _rate(source: Source, makes: Any) -> None:
+def _rate(source: PartialFarm, makes: Any) -> None:
     """Each make claims the turbines whose labels have its prefix, or else the next `qty` of them."""
     turbines = source.data.get("turbines", [])
     makes = [makes | {"qty": len(turbines)}] if isinstance(makes, dict) else makes

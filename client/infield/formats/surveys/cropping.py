@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from infield.formats.coordinates import WGS84, Points, convert, is_geographic, is_known, look_like_degrees, short_name
-from infield.formats.survey_files import open_survey
-from infield.formats.surveys import Array, Survey
+from infield.formats.coordinates.systems import (
+    WGS84,
+    Points,
+    convert,
+    is_geographic,
+    is_known,
+    look_like_degrees,
+    short_name,
+)
+from infield.formats.surveys.files import open_survey
+from infield.formats.surveys.grids import Array, Survey
 from infield.formats.text import fault
 from infield.model import Farm, InputError, limits
 from infield.model.fields import Part, Positive

@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-from infield.formats import benchmark_pairs
-from infield.formats.coordinates import WGS84, is_geographic
+from infield.formats.coordinates.systems import WGS84, is_geographic
 from infield.formats.documents import load_document, resolved
-from infield.formats.geojson import is_geojson, read_geojson
+from infield.formats.gis.geojson import is_geojson, read_geojson
 from infield.formats.numbers import parse_angle
-from infield.formats.optiwindnet import is_optiwindnet, read_optiwindnet
-from infield.formats.positions import read_positions
-from infield.formats.source import STATION_KEYS, Source
-from infield.formats.tables import TABLE_SUFFIXES
+from infield.formats.other_tools import benchmark_pairs
+from infield.formats.other_tools.optiwindnet import is_optiwindnet, read_optiwindnet
+from infield.formats.other_tools.windio import is_windio, read_windio
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
+from infield.formats.tables.positions import read_positions
+from infield.formats.tables.rows import TABLE_SUFFIXES
 from infield.formats.text import fault
-from infield.formats.windio import is_windio, read_windio
 from infield.model import InputError
 
 _CONVERT_FIRST = {
@@ -22,7 +22,7 @@ _CONVERT_FIRST = {
 }
 
 
-def read_sources(path: Path, opened: tuple[Path, ...] = ()) -> list[Source]:
+def read_partial_farms(path: Path, opened: tuple[Path, ...] = ()) -> list[PartialFarm]:
     """What the file holds, after what it builds on. `opened` are the files that led here."""
     suffix = path.suffix.lower()
     if suffix in _CONVERT_FIRST:
@@ -33,7 +33,7 @@ def read_sources(path: Path, opened: tuple[Path, ...] = ()) -> list[Source]:
         return [benchmark_pairs.read_cables(path)]
     if suffix == ".turb":
         partner = path.with_suffix(".CBL" if path.suffix.isupper() else ".cbl")
-        return [benchmark_pairs.read_turbines(path), *(read_sources(partner) if partner.is_file() else [])]
+        return [benchmark_pairs.read_turbines(path), *(read_partial_farms(partner) if partner.is_file() else [])]
     data = resolved(load_document(path))
     if is_geojson(data):
         return [read_geojson(path, data)]
@@ -48,9 +48,9 @@ def read_sources(path: Path, opened: tuple[Path, ...] = ()) -> list[Source]:
     return _native(path, data, (*opened, path.resolve()))
 
 
-def _native(path: Path, data: dict[str, Any], opened: tuple[Path, ...]) -> list[Source]:
+def _native(path: Path, data: dict[str, Any], opened: tuple[Path, ...]) -> list[PartialFarm]:
     data = {key: resolved(value) for key, value in data.items() if key != "$schema"}
-    source = Source(path, data, crs=str(data.get("crs") or ""), native=True)
+    source = PartialFarm(path, data, crs=str(data.get("crs") or ""), native=True)
     for key in STATION_KEYS:
         if isinstance(data.get(key), list):
             data[key] = [_with_x_and_y(source, f"{key}[{i}]", station) for i, station in enumerate(data[key])]
@@ -64,14 +64,14 @@ def _native(path: Path, data: dict[str, Any], opened: tuple[Path, ...]) -> list[
         raise InputError("positions", f"there is no file {name!r:.200} in {path.parent} ({source.where('positions')})")
     if base.resolve() in opened:
         raise InputError("positions", f"the files name each other in a circle ({source.where('positions')})")
-    return [*read_sources(base, opened), source]
+    return [*read_partial_farms(base, opened), source]
 
 
 def _beside(path: Path, name: str) -> Path:
     return path.parent / name.replace("\\", "/")
 
 
-def _with_x_and_y(source: Source, entry: str, station: Any) -> Any:
+def _with_x_and_y(source: PartialFarm, entry: str, station: Any) -> Any:
     """A station may give lat and lon instead."""
     if not isinstance(station, dict) or not {"lat", "lon"} & station.keys():
         return station

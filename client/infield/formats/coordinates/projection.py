@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from infield.formats import coordinates
-from infield.formats.coordinates import WGS84, Points, convert, is_geographic, is_known
-from infield.formats.source import STATION_KEYS, Source
+from infield.formats.coordinates import systems
+from infield.formats.coordinates.systems import WGS84, Points, convert, is_geographic, is_known
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.text import fault
 from infield.model import Farm, InputError
 
@@ -21,14 +21,14 @@ class Frame:
     users: str
     default: str
 
-    def system(self, source: Source, entry: str = "") -> str:
+    def system(self, source: PartialFarm, entry: str = "") -> str:
         return source.systems.get(entry) or source.crs or self.default
 
     def moves(self, crs: str) -> bool:
         return crs != self.plane and is_known(crs) and is_known(self.plane)
 
 
-def choose_frame(farm: Farm, sources: Sequence[Source], owners: Mapping[str, Source]) -> Frame:
+def choose_frame(farm: Farm, sources: Sequence[PartialFarm], owners: Mapping[str, PartialFarm]) -> Frame:
     """The plane is the `crs` that the user named, if it is fit for measuring, or else the farm's UTM zone."""
     named = [source.data["crs"] for source in sources if source.native and source.data.get("crs")]
     home = owners["turbines"]
@@ -42,19 +42,19 @@ def choose_frame(farm: Farm, sources: Sequence[Source], owners: Mapping[str, Sou
     frame = Frame(users, users, default)
     _check_degrees(xy[:1], users, "turbines[0]", home)
     for candidate in (default, users):
-        if (is_known(candidate) or not is_geographic(users)) and coordinates.is_true_plane(candidate, xy[0], users):
+        if (is_known(candidate) or not is_geographic(users)) and systems.is_true_plane(candidate, xy[0], users):
             return Frame(candidate, users, default)
     lon_lat = [_moved(xy[i : i + 1], frame, WGS84, f"turbines[{i}]", home) for i in range(len(xy))]
-    return Frame(coordinates.utm_zone(np.vstack(lon_lat)), users, default)
+    return Frame(systems.utm_zone(np.vstack(lon_lat)), users, default)
 
 
-def _check_unnamed(xy: Points, home: Source, others: str) -> None:
-    if is_geographic(others) and not coordinates.look_like_degrees(xy):
+def _check_unnamed(xy: Points, home: PartialFarm, others: str) -> None:
+    if is_geographic(others) and not systems.look_like_degrees(xy):
         reason = (
             "does not say which plane x and y lie in, while another file is in degrees: give crs, such as EPSG:32631"
         )
         raise fault(home.path, reason)
-    tiny = len(xy) > 1 and coordinates.look_like_degrees(xy) and 0 < np.ptp(xy, axis=0).max() < 10
+    tiny = len(xy) > 1 and systems.look_like_degrees(xy) and 0 < np.ptp(xy, axis=0).max() < 10
     if tiny and not (others or home.native or home.in_metres):
         raise fault(
             home.path,
@@ -63,7 +63,7 @@ def _check_unnamed(xy: Points, home: Source, others: str) -> None:
         )
 
 
-def projected(farm: Farm, frame: Frame, owners: Mapping[str, Source]) -> dict[str, Any]:
+def projected(farm: Farm, frame: Frame, owners: Mapping[str, PartialFarm]) -> dict[str, Any]:
     """The keys of the farm that change on the way to its plane."""
     changes: dict[str, Any] = {}
 
@@ -72,11 +72,11 @@ def projected(farm: Farm, frame: Frame, owners: Mapping[str, Source]) -> dict[st
 
     def is_affected(key: str) -> bool:
         source = owners[key]
-        systems = {frame.system(source), *source.systems.values()}
-        if not is_known(frame.plane) and any(map(is_geographic, systems)):
+        used = {frame.system(source), *source.systems.values()}
+        if not is_known(frame.plane) and any(map(is_geographic, used)):
             reason = f"{frame.plane!r:.60} is no known system, so the degrees in {source.path} have no place in it"
             raise InputError("crs", reason)
-        return any(map(frame.moves, systems))
+        return any(map(frame.moves, used))
 
     for key in filter(is_affected, STATION_KEYS):
         changes[key] = [
@@ -94,20 +94,20 @@ def projected(farm: Farm, frame: Frame, owners: Mapping[str, Source]) -> dict[st
     return changes
 
 
-def _moved(xy: Points, frame: Frame, target: str, entry: str, source: Source) -> Points:
+def _moved(xy: Points, frame: Frame, target: str, entry: str, source: PartialFarm) -> Points:
     crs = frame.system(source, entry)
     if not is_known(crs):
         return xy
     _check_degrees(xy, crs, entry, source)
-    moved = convert(xy / coordinates.metres_per_unit(crs) if source.in_metres else xy, crs, target)
+    moved = convert(xy / systems.metres_per_unit(crs) if source.in_metres else xy, crs, target)
     if not np.isfinite(moved).all():
         raise InputError(entry, f"has no place in {target:.60}; is it really in {crs:.60}? ({source.where(entry)})")
     return moved
 
 
-def _check_degrees(xy: Points, crs: str, entry: str, source: Source) -> None:
-    if is_geographic(crs) and not coordinates.look_like_degrees(xy):
-        x, y = next(point for point in xy if not coordinates.look_like_degrees(point))
+def _check_degrees(xy: Points, crs: str, entry: str, source: PartialFarm) -> None:
+    if is_geographic(crs) and not systems.look_like_degrees(xy):
+        x, y = next(point for point in xy if not systems.look_like_degrees(point))
         raise InputError(
             entry,
             f"({x:.10g}, {y:.10g}) is not a longitude and a latitude; if these are metres, "

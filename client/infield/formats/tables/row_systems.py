@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from infield.formats.columns import Columns
-from infield.formats.coordinates import WGS84, convert, is_geographic, is_known, utm_zone
+from infield.formats.coordinates.systems import WGS84, convert, is_geographic, is_known, utm_zone
 from infield.formats.numbers import parse_angle
-from infield.formats.tables import Row
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.rows import Row
 from infield.formats.text import fault
 
 # Eastings jump by more than this from one UTM zone to the next, anywhere below 70° of latitude.

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from infield.formats.numbers import parse_number
-from infield.formats.source import Source
+from infield.formats.partial_farm import PartialFarm
 from infield.formats.text import at_line, fault, read_text, warn
 
 # The third number of a cable limits how many links may use it. The benchmarks switch that off with 99 or 999.
 _UNLIMITED = 99
 
 
-def read_turbines(path: Path) -> Source:
+def read_turbines(path: Path) -> PartialFarm:
     """Lines of x, y and 1 for a turbine or -1 for a substation. They are numbered in the file's order."""
-    source = Source(path)
+    source = PartialFarm(path)
     for place, (x, y, power) in _rows(path, "x, y, and 1 for a turbine or -1 for a substation"):
         if abs(power) != 1:
             raise fault(place, f"the third number must be 1 for a turbine or -1 for a substation, not {power:g}")
@@ -23,8 +23,8 @@ def read_turbines(path: Path) -> Source:
     return source
 
 
-def read_cables(path: Path) -> Source:
-    source = Source(path, {"cables": []})
+def read_cables(path: Path) -> PartialFarm:
+    source = PartialFarm(path, {"cables": []})
     cables = source.data["cables"]
     for place, (turbines, price, most_links) in _rows(path, "turbines carried, price per metre, and most links"):
         if most_links < _UNLIMITED:

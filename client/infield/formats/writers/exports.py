@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from infield.formats.coordinates import WGS84, convert, is_known
+from infield.formats.coordinates.systems import WGS84, convert, is_known
 from infield.formats.text import warn
 from infield.model import Farm, Result
 from infield.report.accounts import carried_mw, has_power, link_state, turbines_carried

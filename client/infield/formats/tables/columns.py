@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from infield.formats import vocabulary
 from infield.formats.numbers import Cell, angle_axis, parse_number
-from infield.formats.tables import Row, Table
+from infield.formats.tables.rows import Row, Table
 from infield.formats.text import fault, warn
 from infield.formats.vocabulary import METRES, Heading
 

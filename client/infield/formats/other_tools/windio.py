@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from infield.formats.areas import Ring, add_obstacle, circle, point, set_boundary
-from infield.formats.coordinates import convert, is_geographic, is_known, short_name
+from infield.formats.coordinates.systems import convert, is_geographic, is_known, short_name
 from infield.formats.documents import Include, expecting, resolved
-from infield.formats.source import Source
-from infield.formats.surveys import survey_of_points
+from infield.formats.partial_farm import PartialFarm
+from infield.formats.surveys.grids import survey_of_points
 from infield.formats.text import fault, warn
 from infield.model import Link
 
@@ -21,7 +21,7 @@ def is_windio(data: Any) -> bool:
     return isinstance(first, dict) and bool({"layouts", "wind_farm", "boundaries", "exclusions"} & first.keys())
 
 
-def read_windio(path: Path, data: Any) -> list[Source]:
+def read_windio(path: Path, data: Any) -> list[PartialFarm]:
     """The plant and the site are sources of their own, since each may name its coordinate system."""
     with expecting(path, "windIO"):
         sources = []
@@ -32,13 +32,13 @@ def read_windio(path: Path, data: Any) -> list[Source]:
         return sources
 
 
-def read_plants(path: Path, data: Any) -> tuple[Source, list[Link]]:
+def read_plants(path: Path, data: Any) -> tuple[PartialFarm, list[Link]]:
     """All of the plants as one farm, and their cables. The ends of a link are in no particular order."""
     with expecting(path, "windIO"):
         plants = _listed(_get(data, "wind_farm") or data if isinstance(data, dict) else data)
         if len(plants) > _MOST_PLANTS:
             raise fault(path, f"has more plants than the limit of {_MOST_PLANTS}")
-        source = Source(path)
+        source = PartialFarm(path)
         links: list[Link] = []
         if name := _get(plants[0] if len(plants) == 1 else data if isinstance(data, dict) else {}, "name"):
             source.data["name"] = str(name)
@@ -69,7 +69,7 @@ def _points(path: Path, coordinates: Any, what: str) -> tuple[list[tuple[Any, An
     return list(zip(x, y, strict=True)), crs and short_name(crs)
 
 
-def _turbines(source: Source, plant: Any, prefix: str) -> list[str]:
+def _turbines(source: PartialFarm, plant: Any, prefix: str) -> list[str]:
     layouts = resolved(plant["layouts"])
     if isinstance(layouts, dict) and "coordinates" not in layouts:
         layouts = [layouts[name] for name in sorted(layouts, key=lambda name: name != "initial_layout")]
@@ -93,7 +93,7 @@ def _turbines(source: Source, plant: Any, prefix: str) -> list[str]:
     ]
 
 
-def _rated_mw(source: Source, turbine: Any) -> float | None:
+def _rated_mw(source: PartialFarm, turbine: Any) -> float | None:
     if isinstance(turbine, Include) and not turbine.path.is_file():
         source.doubts["turbines"] = f"includes {turbine.path}, which is missing, so the rated power is not known"
         return None
@@ -106,7 +106,7 @@ def _rated_mw(source: Source, turbine: Any) -> float | None:
     return float(watts) / 1e6 or None
 
 
-def _substations(source: Source, plant: Any, prefix: str) -> list[str]:
+def _substations(source: PartialFarm, plant: Any, prefix: str) -> list[str]:
     found = []
     for entry in _listed(_get(plant, "electrical_substations")):
         entry = _get(entry, "electrical_substation") or entry
@@ -119,7 +119,7 @@ def _substations(source: Source, plant: Any, prefix: str) -> list[str]:
     ]
 
 
-def _cables(source: Source, table: Any) -> dict[Any, str]:
+def _cables(source: PartialFarm, table: Any) -> dict[Any, str]:
     """Adds the catalogue, and returns the name of each cable by its type and by its index."""
     types = table.get("cable_type") or []
     for key, column in table.items():
@@ -170,8 +170,8 @@ def _links(
         yield Link(a, b, cables.get(edge[2]) if len(edge) > 2 else None, 0 if in_turn and i >= len(turbines) else None)
 
 
-def _site(path: Path, site: Any) -> Source:
-    source = Source(path)
+def _site(path: Path, site: Any) -> PartialFarm:
+    source = PartialFarm(path)
     site = {str(key).lower(): value for key, value in site.items()}
     if borders := list(_shapes(source, _get(site, "boundaries"), "boundaries")):
         set_boundary(source, [[ring] for ring in borders])
@@ -190,7 +190,7 @@ def _site(path: Path, site: Any) -> Source:
     return source
 
 
-def _shapes(source: Source, areas: Any, what: str) -> Iterator[Ring]:
+def _shapes(source: PartialFarm, areas: Any, what: str) -> Iterator[Ring]:
     """A shape that is not understood is an error, since an exclusion must never be lost."""
     for area in _listed(areas):
         for kind, shapes in ({"polygons": area} if "x" in area else area).items():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from infield.formats.numbers import parse_number
-from infield.formats.surveys import Array, Survey, gaps_as_nan, survey_of_points
+from infield.formats.surveys.grids import Array, Survey, gaps_as_nan, survey_of_points
 from infield.formats.text import at_line, fault, read_text
 from infield.formats.vocabulary import METRES, heading, unit_of
 

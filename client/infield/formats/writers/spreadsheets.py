@@ -5,7 +5,7 @@ import io
 from dataclasses import replace
 from typing import Any
 
-from infield.formats.coordinates import is_geographic, to_users, was_projected
+from infield.formats.coordinates.systems import is_geographic, to_users, was_projected
 from infield.formats.text import as_text
 from infield.model import Farm, Result
 from infield.report import accounts

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from infield.formats import exports, spreadsheets
 from infield.formats.results import result_to_mapping
 from infield.formats.text import PathLike, fault
+from infield.formats.writers import exports, spreadsheets
 from infield.model import Farm, Result
 from infield.report import page, picture
 

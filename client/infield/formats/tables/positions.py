@@ -6,23 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from infield.formats import vocabulary
-from infield.formats.columns import Columns, find_columns, is_header
-from infield.formats.coordinates import WGS84, is_geographic
+from infield.formats.coordinates.systems import WGS84, is_geographic
 from infield.formats.numbers import Cell, decimal_mark, parse_angle, parse_number, plain
-from infield.formats.source import STATION_KEYS, Source
-from infield.formats.tables import HEADER_WITHIN_ROWS, Row, Table, read_tables
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
+from infield.formats.tables.columns import Columns, find_columns, is_header
+from infield.formats.tables.row_systems import row_systems
+from infield.formats.tables.rows import HEADER_WITHIN_ROWS, Row, Table, read_tables
 from infield.formats.text import as_typed, fault, warn
 from infield.formats.vocabulary import MEGAWATTS, METRES
-from infield.formats.zones import row_systems
 from infield.model import limits
 
 
-def read_positions(path: Path) -> Source:
+def read_positions(path: Path) -> PartialFarm:
     tables = read_tables(path, is_header)
     headed = [table for table in tables if table.header is not None]
     if not tables or not tables[0].rows:
         raise fault(path, "is empty")
-    source = Source(path)
+    source = PartialFarm(path)
     sheets: dict[str, str] = {}
     for table in headed or tables[:1]:
         for key in _read_table(table, source):
@@ -38,7 +38,7 @@ def read_positions(path: Path) -> Source:
     return source
 
 
-def _read_table(table: Table, source: Source) -> set[str]:
+def _read_table(table: Table, source: PartialFarm) -> set[str]:
     """Adds the table's stations to the source, and tells which kinds they were."""
     columns, body = find_columns(table)
     if len(body) > limits.TURBINES + limits.SUBSTATIONS + HEADER_WITHIN_ROWS:

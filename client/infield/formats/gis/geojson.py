@@ -8,10 +8,10 @@ from typing import Any
 
 from infield.formats import vocabulary
 from infield.formats.areas import Ring, add_obstacle, point, set_boundary
-from infield.formats.coordinates import WGS84, is_known, short_name
+from infield.formats.coordinates.systems import WGS84, is_known, short_name
 from infield.formats.documents import expecting
 from infield.formats.numbers import parse_number
-from infield.formats.source import STATION_KEYS, Source
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.text import fault, warn
 from infield.formats.vocabulary import MEGAWATTS
 
@@ -83,9 +83,9 @@ def _values(place: str, properties: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def read_geojson(path: Path, data: Any) -> Source:
+def read_geojson(path: Path, data: Any) -> PartialFarm:
     with expecting(path, "GeoJSON"):
-        source = Source(path, crs=geojson_crs(path, data))
+        source = PartialFarm(path, crs=geojson_crs(path, data))
         found = list(features(path, data))
         for feature in found:
             if feature.shape == "Point":
@@ -103,7 +103,7 @@ def read_geojson(path: Path, data: Any) -> Source:
         return source
 
 
-def _add_station(source: Source, feature: Feature) -> None:
+def _add_station(source: PartialFarm, feature: Feature) -> None:
     key = vocabulary.station_kind(feature.place, feature.text("kind"), feature.text("id"), source.path.stem)
     if key in STATION_KEYS:
         roles = ("id", "power_mw") if key == "turbines" else ("id", "max_feeders", "max_mw")
@@ -112,7 +112,7 @@ def _add_station(source: Source, feature: Feature) -> None:
         source.add_station(key, station | {"x": x, "y": y}, place=feature.place)
 
 
-def _add_areas(source: Source, polygons: list[Feature]) -> None:
+def _add_areas(source: PartialFarm, polygons: list[Feature]) -> None:
     borders: list[list[Ring]] = []
     for feature in polygons:
         rings: list[Ring] = [list(map(point, ring)) for ring in feature.coordinates]
@@ -126,7 +126,7 @@ def _add_areas(source: Source, polygons: list[Feature]) -> None:
         set_boundary(source, borders)
 
 
-def _is_boundary(source: Source, feature: Feature, outline: Ring) -> bool:
+def _is_boundary(source: PartialFarm, feature: Feature, outline: Ring) -> bool:
     """By its type, its name, the turbines inside it, or the name of the file, in that order."""
     import shapely
 

@@ -1,0 +1,1 @@
+"""Coordinate systems, and the one plane on which a farm is measured."""

@@ -1,0 +1,1 @@
+"""GIS and CAD files: features in layers."""

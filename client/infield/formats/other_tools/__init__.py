@@ -1,0 +1,1 @@
+"""The files of other wind farm tools."""

@@ -1,0 +1,1 @@
+"""Seabed surveys, from their files to the farm's grid of depths."""
