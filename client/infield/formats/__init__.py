@@ -3,7 +3,7 @@
 Importing this package loads no numba, and a format's library only once that format is used.
 """
 
-from infield.formats.farms import read_farm
+from infield.formats.farms import inspect_farm, read_farm
 from infield.formats.layouts import read_layout
 from infield.formats.results import result_to_mapping
 from infield.formats.template import write_template
@@ -13,6 +13,7 @@ from infield.formats.writers.outputs import check_output, write_result
 __all__ = [
     "InputWarning",
     "check_output",
+    "inspect_farm",
     "read_farm",
     "read_layout",
     "result_to_mapping",

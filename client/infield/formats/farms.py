@@ -3,12 +3,18 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from infield.formats.checks.plausibility import report_unlikely
+from infield.formats.checks.polygons import settle_areas
+from infield.formats.checks.ratings import settle_powers
+from infield.formats.checks.widening import widened_boundary
 from infield.formats.coordinates.projection import Frame, choose_frame, projected
+from infield.formats.inspection import Reading
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.readers import read_partial_farms
 from infield.formats.surveys.cropping import read_seabed
@@ -28,7 +34,6 @@ _ADVICE = {
     "cables": "no file gives any: lay cables and prices over it with --with, or start from `infield init --positions`",
     "substations": "no file has one: give it the type substation or an id such as OSS, or add it with --with",
 }
-_STRAY_M, _LOST_M = 150_000, 1_000_000
 
 
 def read_farm(path: PathLike, *, overlays: Sequence[PathLike] = (), outputs: Sequence[PathLike] = ()) -> Farm:
@@ -37,18 +42,30 @@ def read_farm(path: PathLike, *, overlays: Sequence[PathLike] = (), outputs: Seq
     Raises `InputError`, and reports what is only doubtful as an `InputWarning`. `outputs` are files that
     the caller means to write: it is an error if the farm draws on one of them.
     """
+    return inspect_farm(path, overlays=overlays, outputs=outputs, whole=True).farm
+
+
+def inspect_farm(
+    path: PathLike, *, overlays: Sequence[PathLike] = (), outputs: Sequence[PathLike] = (), whole: bool = False
+) -> Reading:
+    """As `read_farm`, with an account of the files. Unless `whole`, the farm may lack cables and substations."""
     with apart_from(outputs):
-        return farm_from([source for file in (path, *overlays) for source in read_partial_farms(Path(file))])
+        sources, choices = read_partial_farms(*map(Path, (path, *overlays)))
+        return replace(reading_of(sources, whole=whole), _choices=choices)
 
 
-def farm_from(sources: Sequence[PartialFarm]) -> Farm:
+def reading_of(sources: Sequence[PartialFarm], *, whole: bool = True) -> Reading:
     data: dict[str, Any] = {}
     owners: dict[str, PartialFarm] = {}
     for source in sources:
+        if source.areas:
+            settle_areas(source, sources)
         _lay_over(data, owners, source)
     for key, source in owners.items():
         if key in source.doubts:
             warn(source.path, source.doubts[key])
+    settle_powers(data, owners)
+    lacking = () if whole else _stand_in(data, owners)
     survey = data.pop("seabed") if isinstance(data.get("seabed"), dict) and "file" in data["seabed"] else None
     with _located(sources, owners):
         farm = Farm.from_mapping(data)
@@ -58,11 +75,32 @@ def farm_from(sources: Sequence[PartialFarm]) -> Farm:
         survey = _as_survey(farm.seabed, owners["seabed"], frame)
     with _located(sources, owners):
         farm = Farm.from_mapping(data | changes) if changes else farm
+        if farm.boundary and (
+            wider := widened_boundary(farm, owners["boundary"].path, with_turbines=not owners["boundary"].native)
+        ):
+            changes["boundary"] = wider
+            farm = Farm.from_mapping(data | changes)
         if survey:
             changes["seabed"] = read_seabed(survey, farm, frame.system(owners["seabed"]))
             farm = Farm.from_mapping(data | changes)
-    _report_strays(farm, owners)
-    return farm
+    report_unlikely(farm, owners)
+    return Reading(farm, lacking, sources, owners)
+
+
+def _stand_in(data: dict[str, Any], owners: dict[str, PartialFarm]) -> tuple[str, ...]:
+    """Fills in what a file of positions need not have, and tells which keys those are."""
+    turbines, lacking = data.get("turbines"), tuple(key for key in _ADVICE if data.get(key) is None)
+    if not (isinstance(turbines, list) and turbines and isinstance(turbines[0], dict)):
+        return ()
+    for key in lacking:
+        owners[key] = home = owners["turbines"]
+        warn(home.path, f"{key} will be required, and {_ADVICE[key]}")
+        if key == "cables":
+            data[key] = [{"name": "none", "max_turbines": 200, "price_per_m": 0, "resistance_ohm_per_km": 0}]
+        else:
+            data[key] = [{"id": "(none)"} | {axis: turbines[0].get(axis) for axis in "xy"}]
+            home.systems |= {"substations[0]": home.systems["turbines[0]"]} if "turbines[0]" in home.systems else {}
+    return lacking
 
 
 def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: PartialFarm) -> None:
@@ -72,6 +110,11 @@ def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: Part
         if key in STATION_KEYS and _are_amendments(value) and isinstance(old, list):
             data[key] = _amended(old, value, key, source)
             continue
+        if source.adds and key in owners and owners[key].adds:
+            if key == "cables":
+                value = [*(old or ()), *value]
+            elif old != value:
+                raise fault(source.path, f"has a {key} of {value:g}, and {owners[key].path} one of {old:g}")
         if key in (*STATION_KEYS, "obstacles") and old and value:
             warn(source.path, f"its {key} replace those of {owners[key].path}")
         if isinstance(old, dict) and isinstance(value, dict) and key != "turbines":
@@ -127,17 +170,3 @@ def _as_survey(bed: Seabed, source: PartialFarm, frame: Frame) -> dict[str, Any]
         "file": survey_of_points(source.path, x, y, bed.depth, frame.system(source)),
         "max_slope_deg": bed.max_slope_deg,
     }
-
-
-def _report_strays(farm: Farm, owners: dict[str, PartialFarm]) -> None:
-    """A lost digit, sign or swapped pair puts a station far from all the others."""
-    xy = farm.positions()
-    away = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
-    if away[i := int(away.argmax())] > max(_STRAY_M, 5 * np.median(away)):
-        key, index = ("turbines", i) if i < len(farm.turbines) else ("substations", i - len(farm.turbines))
-        reason = (
-            f"{farm.stations[i].id} lies {away[i] / 1000:,.0f} km from the other stations: are its coordinates right?"
-        )
-        if farm.input_crs and away[i] > _LOST_M:  # The plane was chosen with that station, and fits none.
-            raise fault(owners[key].where(f"{key}[{index}]"), reason)
-        warn(owners[key].where(f"{key}[{index}]"), reason)

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 
 Cell = str | float
+# Stands in a cell of a workbook that a script wrote, and no spreadsheet has calculated since.
+UNSAVED = "=(no saved value)"
 
 _GROUPED = re.compile(r"\d{1,3}(,\d{2})*([ ',._]\d{3})+")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -22,6 +24,8 @@ _LOOKALIKES = str.maketrans("−–‐º˚′’‘´`″”“", "---°°'''''\
 
 def plain(text: str) -> str:
     """Text with typographic signs, odd spaces and wide digits made ordinary."""
+    if text.isascii() and "`" not in text:
+        return " ".join(text.split())
     return " ".join(unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).split())
 
 
@@ -50,6 +54,7 @@ def _evident_mark(text: str) -> str:
 def parse_number(cell: Cell, mark: str = ".") -> float:
     if not isinstance(cell, str):
         return cell
+    check_saved(cell)
     text = plain(cell).lstrip("'")
     if _EITHER.fullmatch(text) and not mark:
         decimal, thousands = text.replace(",", "."), re.sub("[.,]", "", text)
@@ -67,6 +72,19 @@ def parse_number(cell: Cell, mark: str = ".") -> float:
     raise ValueError(f"{cell!r:.40} is not a number")
 
 
+def check_saved(cell: Cell) -> None:
+    if cell == UNSAVED:
+        raise ValueError("the cell is a formula with no saved value: recalculate and save the workbook")
+
+
+def is_number(cell: Cell) -> bool:
+    try:
+        parse_number(cell)
+    except ValueError:
+        return False
+    return True
+
+
 def angle_axis(cell: Cell) -> str:
     """Which of "lat" and "lon" a hemisphere letter makes this, if either."""
     match = _ANGLE.fullmatch(plain(cell).upper()) if isinstance(cell, str) and len(cell) < 60 else None
@@ -77,6 +95,7 @@ def angle_axis(cell: Cell) -> str:
 def parse_angle(cell: Cell, axis: str) -> float:
     """Degrees of "lat" or "lon", from 54.5, 54,5°N, N54 30.0 or 54°30'00"N."""
     name, most = ("latitude", 90) if axis == "lat" else ("longitude", 360)
+    check_saved(cell)
     if not isinstance(cell, str):
         degrees = cell
     elif re.fullmatch(r"[-+]?\d*[.,]?\d+[eE][-+]?\d+|[-+]?[.,]\d+", cell):

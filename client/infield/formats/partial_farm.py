@@ -5,8 +5,27 @@ from pathlib import Path
 from typing import Any
 
 from infield.formats.documents import locate
+from infield.model import InputError
 
 STATION_KEYS = ("turbines", "substations")
+
+
+@dataclass(frozen=True)
+class Area:
+    """The polygons of a feature, each an outline and its holes, before they are held against the turbines.
+
+    `claim` is what the feature says it is. It is `firm` if the user or an exact type says so, and `own` unless
+    only the name of its layer or file does.
+    """
+
+    place: str
+    name: str
+    layer: str
+    polygons: list[list[list[tuple[float, float]]]]
+    crs: str
+    claim: str
+    firm: bool
+    own: bool
 
 
 @dataclass(eq=False)
@@ -16,7 +35,8 @@ class PartialFarm:
     `crs` is the system of those coordinates, where the file says so. `systems` holds that of an entry such as
     `turbines[3]` if it has its own, and `places` its line in a file that is not `native`. `in_metres` is set if
     the file states a unit of length, which is then already converted. A doubt is a warning that is due only if
-    its key ends up being used.
+    its key ends up being used. `used` and `set_aside` account for what the file holds. Cables that `add` join
+    those of the file before, if that adds too. A `power_fault` is raised only if the farm needs its powers.
     """
 
     path: Path
@@ -27,6 +47,11 @@ class PartialFarm:
     systems: dict[str, str] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
+    areas: list[Area] = field(default_factory=list)
+    power_fault: InputError | None = None
+    adds: bool = False
+    used: list[str] = field(default_factory=list)
+    set_aside: list[str] = field(default_factory=list)
 
     def add_station(self, key: str, station: dict[str, Any], *, place: str = "", crs: str = "") -> str:
         """Add a turbine or a substation, and return its id, which is a running number if it had none."""

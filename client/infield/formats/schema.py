@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from infield.formats.choices import Choices
 from infield.formats.surveys.cropping import SeabedFile
 from infield.model import Farm
 
@@ -14,7 +15,14 @@ def farm_schema() -> str:
     schema["description"] = "A wind farm for Infield, or part of one."
     keys, parts = schema["properties"], schema["$defs"]
     keys["$schema"] = {"type": "string"}
-    keys["positions"] = {"type": "string", "description": "A file in any known format, which this one is laid over."}
+    keys["positions"] = {
+        "type": ["string", "array"],
+        "items": {"type": "string"},
+        "description": "Files in any known format, which this one is laid over.",
+    }
+    parts["Choices"] = _tidied(Choices.model_json_schema())
+    parts["Choices"]["properties"]["rows"]["additionalProperties"] = True  # One value, or a list of them.
+    keys["read"] = {"anyOf": [{"$ref": "#/$defs/Choices"}, {"type": "array", "items": {"$ref": "#/$defs/Choices"}}]}
     parts["SeabedFile"] = _tidied(SeabedFile.model_json_schema())
     keys["seabed"]["anyOf"].insert(0, {"$ref": "#/$defs/SeabedFile"})
     keys["turbines"] = {"anyOf": [keys["turbines"], {"type": "object", "additionalProperties": {"type": "array"}}]}

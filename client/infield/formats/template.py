@@ -8,7 +8,7 @@ from typing import Literal
 
 import yaml
 
-from infield.formats.farms import farm_from
+from infield.formats.farms import reading_of
 from infield.formats.partial_farm import PartialFarm
 from infield.formats.readers import read_partial_farms
 from infield.formats.schema import farm_schema
@@ -51,7 +51,7 @@ def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, position
     if os.path.lexists(path):
         raise fault(path, "already exists: choose another name, or delete it")
     check_writable(path)
-    sources = read_partial_farms(Path(positions)) if positions else []
+    sources = read_partial_farms(Path(positions))[0] if positions else []
     given = {key for source in sources for key in source.data}
     if positions and "turbines" not in given:
         raise fault(positions, "holds no turbines")
@@ -68,7 +68,7 @@ def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, position
         warn(positions, f"has no substation: add one there, with an id such as OSS, or under substations in {path}")
     elif positions:  # What is wrong with the positions is better learnt now.
         keys = {key: value for key, value in yaml.safe_load(text).items() if key != "positions"}
-        farm_from([*sources, PartialFarm(Path(positions), keys)])
+        reading_of([*sources, PartialFarm(Path(positions), keys)])
     write_whole(path.with_name(SCHEMA_NAME), farm_schema().encode())
     write_whole(path, (text.rstrip() + "\n").encode(errors="replace"))
 

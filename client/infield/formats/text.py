@@ -1,6 +1,7 @@
 """Opening a user's file, and saying what is wrong with it."""
 
 import codecs
+import importlib
 import os
 import re
 import warnings
@@ -8,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 from infield.model import InputError
 
@@ -39,8 +41,25 @@ def fault(where: object, reason: str) -> InputError:
     return InputError(str(where), reason)
 
 
+def some(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    shown = ", ".join(f"{name!r:.60}" for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
 def at_line(path: Path, line: int) -> str:
     return f"{path}, line {line}"
+
+
+def library(name: str, extra: str, needed_by: object) -> Any:
+    """A module that only an extra installs."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "numpy.ndarray size changed")
+            return importlib.import_module(name)
+    except ImportError:
+        reason = f'it needs {name}: install Infield with its extra, as in pip install ".[{extra}]"'
+        raise fault(needed_by, reason) from None
 
 
 def as_text(name: str) -> str:

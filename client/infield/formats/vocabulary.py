@@ -1,19 +1,21 @@
-"""The words that planners use for columns, units and kinds of station."""
+"""The words that planners use for columns and units."""
 
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from infield.formats.numbers import plain
-from infield.formats.text import fault, warn
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048, "usft": 1200 / 3937, "nm": 1852.0, "mi": 1609.344}
 MEGAWATTS = {"mw": 1.0, "kw": 1e-3, "w": 1e-6, "gw": 1e3}
+LARGEST_TURBINE_MW = 40
 _UNITS = {
     **{unit: unit for unit in (*METRES, *MEGAWATTS)},
     **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
     **dict.fromkeys(("kilometre", "kilometres", "kilometer", "kilometers"), "km"),
     **dict.fromkeys(("deg", "degree", "degrees", "dd", "dms", "ddm"), "deg"),
+    **{f"{prefix}watt{s}": f"{prefix[0]}w" for prefix in ("kilo", "mega") for s in ("", "s")},
     "feet": "ft",
     "foot": "ft",
     "ftus": "usft",
@@ -29,27 +31,39 @@ _HEADINGS = {
     "id": "id, name, label, identifier, tag, bezeichnung, code, turbineid, wtgid, ref, turbine, wtg, station, "
     "structure, location, asset, no, nr, number",
     "kind": "type, kind, typ, art, category, class, role",
-    "power_mw": "power, rating, capacity, leistung, nennleistung, p",
+    "power_mw": "power, rating, capacity, leistung, nennleistung, generator output electricity, p",
     "max_feeders": "max feeders, maxfeeders, feeders, bays",
     "max_mw": "max, max power",
     "zone": "zone",
-    "crs": "crs, epsg",
-    "from": "from, source, start",
-    "to": "to, target, end",
+    "crs": "crs, epsg, srid, srs, epsg code, coordinate system, projection, datum",
+    "wkt": "wkt, geometry, geom, the geom, wkt geom, geometry wkt, geom wkt",
+    "from": "from, source, start, von",
+    "to": "to, target, end, nach",
     "load": "load",
-    "cable": "cable, cable type, cable name",
+    "cable": "cable, cable type, cable name, kabeltyp",
+    "string": "string",
+    "order": "order",
 }
 _ROLES = {word: (role, rank) for role, words in _HEADINGS.items() for rank, word in enumerate(words.split(", "))}
 _FILLERS = re.compile(
-    r"coord\w*|koord\w*|pos|position|point|utm\w*|wgs\d*|etrs\d*|nad\d*|ed50|epsg|\d+[a-z]?|in|decimal|rated|nominal"
+    r"coord\w*|koord\w*|pos|position|point|utm\w*|wgs\d*|etrs\d*|euref\d*|nad\d*|ed50|epsg|\d+[a-z]?|in|decimal|rated|nominal"
     r"|turbine|wtg|wt|station|structure|asset|object|node|location|of|installed|grid|local"
 )
-_TURBINE = (
-    r"(offshore |floating )?(wind ?)?turbines?( generators?)?|wtgs?|wts?|weas?|wkas?|wecs?|owts?|t"
-    r"|eoliennes?|windenergieanlage"
-)
-_SUBSTATION = r"(offshore |onshore )?sub[ -]?stations?|oss|osp|ohvs|ocp|ocs|oscs|esp|umspannwerk|usw|sous station"
-_OTHER = r"met ?masts?|masts?|(wave |lidar )?buoys?|f?lidar|accommodation( platform)?"
+_HINTS = {
+    "lon": r"\b(x?(lon|long|lng)|longitud\w*|la?engengrad|lengtegraad)\b",
+    "lat": r"\b(y?lat|latitud\w*|breitengrad|breedtegraad)\b",
+    "x": r"\b(x|eastings?|rechtswert|ostwert)\b",
+    "y": r"\b(y|northings?|hochwert|nordwert)\b",
+    "wkt": r"\b(wkt|geom|geometry|[ck]oord\w*)\b",
+    "crs": r"\b(crs|epsg|srid|srs|datum|projection|utm|ellipsoid|spheroid)\b",
+    "power_mw": r"^(?!.*\b(factor|curve|[kmg]wh)\b).*(power|[ck]apa[cz]i|leistung|effekt|vermogen|puissance|poten[cz]"
+    r"|\b(rating|rated|cap|nameplate|output|moc|[km]va)\b)",
+    "kind": r"(typ|type|tipo)\b|\b(kind|art|[ck]ategor\w+|class)\b",
+    "group": r"^(\w )?((wind ?)?(farm|park)|project|projekt|plant|phase|scenario)( name| id)?$"
+    r"|status|windpark|^p name$",
+    "id": r"\b(id|ident\w*|title|label|ref|code|tag|nr|no|nom|nombre|navn|naam)\b|(name|nummer|number|bezeichnung)\b",
+}
+_SUBSTATION_FIELD = re.compile(r"(?:substation|oss|osp) (\w+)")
 
 
 @dataclass(frozen=True)
@@ -59,10 +73,12 @@ class Heading:
     unit: str
 
 
-def words(text: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", plain(text[:200])).replace("°", " deg ")
     bare = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+", re.sub(r"us[ _-]?(survey[ _-]?)?f(ee|oo)?t|ft[ _-]?us", "usft", bare))
+    bare = re.sub(r"(?<![^\W_])([kmg]) (wh?)(?![^\W_])", r"\1\2", bare)
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"us[ _-]?(survey[ _-]?)?f(ee|oo)?t|ft[ _-]?us", "usft", bare)))
 
 
 def unit_of(text: str) -> str:
@@ -76,6 +92,11 @@ def heading(text: str) -> Heading | None:
     if len(core) > 1 and "zone" in core:
         core.remove("zone")
     found = _ROLES.get(" ".join(name)) or _ROLES.get(" ".join(core))
+    if not found and (own := _SUBSTATION_FIELD.fullmatch(" ".join(core))) and own[1] in _ROLES:
+        role, rank = _ROLES[own[1]]  # Each row names its substation, and may say where that stands.
+        found = ("substation" if role == "id" else f"substation_{role}", rank)
+    if not found and len(core) == 2 and core[1] in ("id", "name") and _ROLES.get(core[0], ("",))[0] in ("from", "to"):
+        found = _ROLES[core[0]]
     if not found and len(core) == 2:  # "X Easting", "Latitude N"
         first, second = (_ROLES.get(word, ("", 0)) for word in core)
         found = first if (first[0], second[0]) in (("x", "x"), ("y", "y"), ("lat", "y"), ("lon", "x")) else None
@@ -86,33 +107,10 @@ def heading(text: str) -> Heading | None:
     return Heading(*found, unit_of(text)) if found else None
 
 
-def kind_of(text: str) -> str | None:
-    """The key "turbines" or "substations", "other" for a structure that needs no cable, or None for an unknown word."""
-    name = " ".join(word for word in words(text) if not word.isdecimal())
-    for kind, pattern in (("turbines", _TURBINE), ("substations", _SUBSTATION + "|s|ss|sub"), ("other", _OTHER)):
-        if re.fullmatch(pattern, name):
-            return kind
-    return None
-
-
-def is_substation_id(name: str) -> bool:
-    """True of OSS, OSS-2, "Substation North" and HR1_OSP, but not of MOSS1, or of S1 in a row named S."""
-    letters = re.sub(r"\d+", " ", " ".join(words(name)))
-    return bool(re.search(rf"\b({_SUBSTATION})\b|^(oss|osp)[a-z]$|^(ss|sub) *$", letters))
-
-
-def station_kind(place: str, word: str, name: str, collection: str) -> str:
-    """The kind of a station by the word for its type, or else by its id or the name of its sheet or file."""
-    if not word:
-        if is_substation_id(name) or (kind_of(collection) == "substations" and len(collection) > 2):
-            return "substations"
-        kind = "other" if kind_of(name) == "other" else "turbines"
-    elif known := kind_of(word):
-        kind = known
-    elif re.search(r"[A-Za-z].*\d\d|\d ?MW", word):  # V164 or SG 14-222 is the make of a turbine.
-        kind = "substations" if is_substation_id(name) or is_substation_id(word) else "turbines"
-    else:
-        raise fault(place, f"the type {word!r:.40} is unknown: write turbine (or WTG) or substation (or OSS)")
-    if kind == "other":
-        warn(place, f"is left out, since {word or name!r} is neither a turbine nor a substation")
-    return kind
+def resemblance(text: str) -> str:
+    """The role that any part of a heading hints at, or nothing. It is a reason to look at the cells, and no proof."""
+    parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", text))
+    name = " ".join(parts)
+    if unit_of(text) in MEGAWATTS.keys() - {"w"}:
+        return "power_mw"
+    return next((role for role, pattern in _HINTS.items() if re.search(pattern, name)), "")

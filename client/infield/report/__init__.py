@@ -10,14 +10,14 @@ if TYPE_CHECKING:
 __all__ = ["figure", "page", "picture"]
 
 
-def figure(farm: Farm | None, result: Result) -> "Figure":
-    """The layout as a matplotlib figure. Without a farm it shows what the links alone tell."""
+def figure(farm: Farm | None, result: Result | None) -> "Figure":
+    """The layout as a matplotlib figure. Without a farm it shows only the links, and without a result the site."""
     from infield.report import drawing
 
     return drawing.draw(farm, result)
 
 
-def picture(farm: Farm | None, result: Result, *, kind: Literal["png", "svg"] = "svg") -> bytes:
+def picture(farm: Farm | None, result: Result | None, *, kind: Literal["png", "svg"] = "svg") -> bytes:
     """The content of an image file that shows the layout."""
     from infield.report import drawing
 

@@ -30,7 +30,7 @@ _PLATE = {"boxstyle": "round,pad=0.05", "facecolor": "white", "edgecolor": "none
 _DASHES: dict[str, Any] = {"new": "solid", "spare": (0, (2.5, 1.5)), "already built": (0, (0.8, 1))}
 
 
-def draw(farm: Farm | None, result: Result) -> Figure:
+def draw(farm: Farm | None, result: Result | None) -> Figure:
     scene = build_scene(farm, result)
     span = np.subtract(scene.high, scene.low)
     figure = Figure(figsize=tuple(_MAP_INCHES * span / span.max()))
@@ -38,7 +38,10 @@ def draw(farm: Farm | None, result: Result) -> Figure:
     points_per_m = 72 * _MAP_INCHES / span.max()
     legend = [*_draw_cables(axes, scene), *_draw_stations(axes, scene, points_per_m), *_draw_areas(axes, scene)]
     _draw_frame(axes, scene, farm.crs if farm else "")
-    _draw_heading(axes, farm, result, scene)
+    if result:
+        _draw_heading(axes, farm, "Cable layout", _facts(farm, result, scene), alarming=not result.valid)
+    else:
+        _draw_heading(axes, farm, "Farm", [_site_facts(scene)], alarming=False)
     box = axes.legend(
         legend,
         [_plain(str(entry.get_gid()), 60) for entry in legend],
@@ -166,7 +169,11 @@ def _draw_frame(axes: Axes, scene: Scene, crs: str) -> None:
     axes.annotate(label, (left + step / 2, level), (0, 4), textcoords="offset points", ha="center", fontsize=8)
 
 
-def _draw_heading(axes: Axes, farm: Farm | None, result: Result, scene: Scene) -> None:
+def _site_facts(scene: Scene) -> str:
+    return "The site as it was read" + f"  ·  spacing {distance(scene.spacing_m())}" * (len(scene.turbines) > 1)
+
+
+def _facts(farm: Farm | None, result: Result, scene: Scene) -> list[str]:
     facts = [verdict(result)]
     if result.cost:
         length = distance(sum(style.length_m for style in scene.cables))
@@ -174,9 +181,13 @@ def _draw_heading(axes: Axes, farm: Farm | None, result: Result, scene: Scene) -
     lines = ["  ·  ".join(facts), *(_plain(violation, 110) for violation in result.violations[:2])]
     if len(result.violations) > 2:
         lines.append(f"and {len(result.violations) - 2} more")
+    return lines
+
+
+def _draw_heading(axes: Axes, farm: Farm | None, untitled: str, lines: list[str], *, alarming: bool) -> None:
     common: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "parse_math": False}
-    colour = GREY if result.valid else "#b3261e"
+    colour = "#b3261e" if alarming else GREY
     axes.annotate("\n".join(lines), (0, 1), (0, 8), va="bottom", fontsize=9.5, color=colour, **common)
-    title = textwrap.fill(_plain(farm.name if farm and farm.name else "Cable layout", 180), 64)
+    title = textwrap.fill(_plain(farm.name if farm and farm.name else untitled, 180), 64)
     rise = 13 + 12 * len(lines)
     axes.annotate(title, (0, 1), (0, rise), va="bottom", fontsize=13, fontweight="bold", color=INK, **common)

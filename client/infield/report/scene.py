@@ -73,11 +73,9 @@ class Scene:
 
     def spacing_m(self) -> float:
         """The usual distance from a turbine to its nearest neighbour."""
-        xy = np.array([complex(*place) for place in self.turbines.values()])
-        if len(xy) < 2:
-            return self.high[0] - self.low[0]
-        sample = xy[:: 1 + len(xy) // 200]
-        return float(np.median(np.partition(np.abs(sample[:, None] - xy), 1, axis=1)[:, 1]))
+        return (
+            spacing_m(np.array(list(self.turbines.values()))) if len(self.turbines) > 1 else self.high[0] - self.low[0]
+        )
 
     def label_sides(self) -> dict[str, tuple[int, int]]:
         """For each station, the side (east, north) that is freest of its cables."""
@@ -91,6 +89,16 @@ class Scene:
             return min([_FREE_ENOUGH, *turns])
 
         return {name: max(_SIDES, key=partial(freedom, taken=taken)) for name, taken in bearings.items()}
+
+
+def spacing_m(points: NDArray[np.float64]) -> float:
+    """The usual distance from a point to its nearest neighbour, or 0 if it has none."""
+    if len(points) < 2:
+        return 0.0
+    xy = points[:, 0] + 1j * points[:, 1]
+    sample = xy[:: 1 + len(xy) // 200]
+    gaps = np.sort(np.partition(np.abs(sample[:, None] - xy), 1, axis=1)[:, 1])
+    return float(gaps[(len(gaps) - 1) // 2] + gaps[len(gaps) // 2]) / 2
 
 
 def printable(text: str) -> str:
@@ -107,14 +115,15 @@ def routed_links(farm: Farm, result: Result) -> list[Link]:
     ]
 
 
-def build_scene(farm: Farm | None, result: Result) -> Scene:
+def build_scene(farm: Farm | None, result: Result | None) -> Scene:
+    """Without a result, the site alone."""
     if farm:
-        links = routed_links(farm, result)
+        links = routed_links(farm, result) if result else []
         turbines = {station.id: (station.x, station.y) for station in farm.turbines}
         substations = {station.id: (station.x, station.y) for station in farm.substations}
         rank = {cable.name: farm.capacity_mw(cable) for cable in farm.cables}
     else:
-        links = [link for link in result.links if len(link.route) > 1]
+        links = [link for link in (result.links if result else ()) if len(link.route) > 1]
         turbines = {link.from_id: link.route[0] for link in links if link.load != 0}
         substations = {link.to_id: link.route[-1] for link in links if link.to_id not in turbines}
         rank = {link.cable or "": link.load or 0 for link in sorted(links, key=lambda link: link.load or 0)}

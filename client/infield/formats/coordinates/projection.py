@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from infield.formats.choices import how
 from infield.formats.coordinates import systems
 from infield.formats.coordinates.systems import WGS84, Points, convert, is_geographic, is_known
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
@@ -59,7 +61,8 @@ def _check_unnamed(xy: Points, home: PartialFarm, others: str) -> None:
         raise fault(
             home.path,
             "x and y look like degrees or kilometres, not metres: head the columns lon and lat, or x (km) and y (km), "
-            f"or give crs: {WGS84} if x is the longitude",
+            f"or give crs: {WGS84} if x is the longitude; "
+            f"or give {how(home.path, 'columns', 'HEADING', 'lon')} and so on",
         )
 
 
@@ -113,3 +116,12 @@ def _check_degrees(xy: Points, crs: str, entry: str, source: PartialFarm) -> Non
             f"({x:.10g}, {y:.10g}) is not a longitude and a latitude; if these are metres, "
             f"name their plane with crs ({source.where(entry)})",
         )
+
+
+def on_plane(path: Path, xy: Any, crs: str, farm: Farm) -> Points:
+    """Points of a layout's file, on the plane of the farm."""
+    if is_known(crs) and is_known(farm.crs):
+        return convert(xy, crs, farm.crs)
+    if is_geographic(crs):
+        raise fault(path, "is in degrees, so the farm must say where it lies: give it a crs, such as EPSG:32631")
+    return np.array(xy, dtype=np.float64)

@@ -1,9 +1,10 @@
 """Coordinate systems. Points are always (east, north), so longitude comes first."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -95,7 +96,37 @@ def convert(xy: ArrayLike, source: str, target: str) -> Points:
     points = np.array(xy, dtype=np.float64).reshape(-1, 2)
     if source == target or not len(points):
         return points
-    return np.column_stack(_transformer(source, target).transform(points[:, 0].tolist(), points[:, 1].tolist()))
+    with _offline():
+        return np.column_stack(_transformer(source, target).transform(points[:, 0].tolist(), points[:, 1].tolist()))
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """Where PROJ_NETWORK is set, PROJ would fetch the grids of a datum shift."""
+    import pyproj
+
+    network: Any = pyproj.network
+    enabled = network.is_network_enabled()
+    if enabled:
+        network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        if enabled:
+            network.set_network_enabled(True)
+
+
+def utm_number(name: str) -> int | None:
+    """The zone of a UTM system on one of the usual datums."""
+    found = re.fullmatch(r"EPSG:(?:326|327|258|230)([0-5]\d|60)", name, re.IGNORECASE)
+    return int(found[1]) if found else None
+
+
+def in_rough_metres(xy: Points, crs: str) -> Points:
+    """Good enough to tell what is near what."""
+    if not is_geographic(crs):
+        return xy * metres_per_unit(crs)
+    return xy * 111_200 * np.array([np.cos(np.radians(np.median(xy[:, 1]))), 1])
 
 
 def to_users(farm: Farm, xy: Sequence[Sequence[float]]) -> list[list[float]]:

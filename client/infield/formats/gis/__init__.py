@@ -1,1 +1,15 @@
 """GIS and CAD files: features in layers."""
+
+from typing import Any
+
+GIS_SUFFIXES = (".shp", ".zip", ".shz", ".gpkg", ".kml", ".kmz", ".dxf", ".osm", ".pbf")
+# Marks the data that Infield attaches to the entities of a drawing.
+DXF_APPLICATION = "INFIELD"
+# A line that was drawn by hand, or rounded, meets the station that is this close.
+SNAP_M = 25.0
+_SHAPES = ("Point", "LineString", "Polygon")
+_TYPES = ("FeatureCollection", "Feature", "GeometryCollection", *_SHAPES, *(f"Multi{shape}" for shape in _SHAPES))
+
+
+def is_geojson(data: Any) -> bool:
+    return isinstance(data, dict) and data.get("type") in _TYPES

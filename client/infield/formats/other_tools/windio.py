@@ -7,25 +7,26 @@ from typing import Any
 from infield.formats.areas import Ring, add_obstacle, circle, point, set_boundary
 from infield.formats.coordinates.systems import convert, is_geographic, is_known, short_name
 from infield.formats.documents import Include, expecting, resolved
+from infield.formats.other_tools.windio_cables import read_cables
 from infield.formats.partial_farm import PartialFarm
 from infield.formats.surveys.grids import survey_of_points
 from infield.formats.text import fault, warn
 from infield.model import Link
 
-_MOST_TURBINES_ON_A_CABLE = 60
 _MOST_PLANTS = 50
+_PLANT_KEYS = {"layouts", "wind_farm", "electrical_substations", "electrical_collection_array"}
 
 
 def is_windio(data: Any) -> bool:
     first = data[0] if isinstance(data, list) and data else data
-    return isinstance(first, dict) and bool({"layouts", "wind_farm", "boundaries", "exclusions"} & first.keys())
+    return isinstance(first, dict) and bool({*_PLANT_KEYS, "boundaries", "exclusions"} & first.keys())
 
 
 def read_windio(path: Path, data: Any) -> list[PartialFarm]:
     """The plant and the site are sources of their own, since each may name its coordinate system."""
     with expecting(path, "windIO"):
         sources = []
-        if isinstance(data, list) or {"layouts", "wind_farm"} & data.keys():
+        if isinstance(data, list) or _PLANT_KEYS & data.keys():
             sources.append(read_plants(path, data)[0])
         if isinstance(data, dict):
             sources.append(_site(path, _get(data, "site") or data))
@@ -42,13 +43,17 @@ def read_plants(path: Path, data: Any) -> tuple[PartialFarm, list[Link]]:
         links: list[Link] = []
         if name := _get(plants[0] if len(plants) == 1 else data if isinstance(data, dict) else {}, "name"):
             source.data["name"] = str(name)
+        arrays = []
         for number, plant in enumerate(plants, 1):
             prefix = f"P{number}-" if len(plants) > 1 else ""
             turbines, substations = _turbines(source, plant, prefix), _substations(source, plant, prefix)
             if array := _get(plant, "electrical_collection_array"):
-                names = _cables(source, _get(array, "cables") or {})
-                links += _links(path, _get(array, "edges") or [], turbines, substations, names)
+                rating = max((t["power_mw"] or 0 for t in source.data.get("turbines", [])[-len(turbines) :]), default=0)
+                arrays.append((array, turbines, substations, rating))
         source.rate_turbines()
+        for array, turbines, substations, rating in arrays:
+            names = read_cables(source, _get(array, "cables") or {}, rating)
+            links += _links(path, _get(array, "edges") or [], turbines, substations, names)
         return source, links
 
 
@@ -70,7 +75,8 @@ def _points(path: Path, coordinates: Any, what: str) -> tuple[list[tuple[Any, An
 
 
 def _turbines(source: PartialFarm, plant: Any, prefix: str) -> list[str]:
-    layouts = resolved(plant["layouts"])
+    if not (layouts := _get(plant, "layouts")):
+        raise fault(source.path, "is a windIO plant without `layouts`, so it has no turbines")
     if isinstance(layouts, dict) and "coordinates" not in layouts:
         layouts = [layouts[name] for name in sorted(layouts, key=lambda name: name != "initial_layout")]
     layout, *others = _listed(layouts)
@@ -83,7 +89,7 @@ def _turbines(source: PartialFarm, plant: Any, prefix: str) -> list[str]:
         by_type = {name: _rated_mw(source, known[name]) for name in dict.fromkeys(map(str, types))}
         powers = [by_type[str(name)] for name in types]
     else:
-        powers = [_rated_mw(source, plant.get("turbines"))] * len(points)
+        powers = [_rated_mw(source, plant.get("turbines") or plant.get("turbine"))] * len(points)
     for key, values in (("turbine_identifiers", ids), ("turbine_types", powers)):
         if len(values) != len(points):
             raise fault(source.path, f"{key} has {len(values)} entries for {len(points)} turbines")
@@ -99,7 +105,7 @@ def _rated_mw(source: PartialFarm, turbine: Any) -> float | None:
         return None
     performance = _get(resolved(turbine) or {}, "performance") or {}
     watts = performance.get("rated_power") or max((_get(performance, "power_curve") or {}).get("power_values", [0]))
-    if performance and not watts:
+    if turbine and not watts:
         source.doubts["turbines"] = "a turbine has neither rated_power nor a power_curve, so turbine_mw holds for it"
     if 0 < float(watts) < 1e5:
         raise fault(source.path, f"a rated_power of {watts} W is not plausible: windIO gives it in watts")
@@ -117,40 +123,6 @@ def _substations(source: PartialFarm, plant: Any, prefix: str) -> list[str]:
         source.add_station("substations", {"id": f"{prefix}OSS{number if len(found) > 1 else ''}"} | station, crs=crs)
         for number, (station, crs) in enumerate(found, 1)
     ]
-
-
-def _cables(source: PartialFarm, table: Any) -> dict[Any, str]:
-    """Adds the catalogue, and returns the name of each cable by its type and by its index."""
-    types = table.get("cable_type") or []
-    for key, column in table.items():
-        if isinstance(column, list) and len(column) != len(types):
-            raise fault(source.path, f"cables.{key} has {len(column)} entries for {len(types)} cable types")
-    names = []
-    for i, kind in enumerate(types):
-        row = {key: column[i] for key, column in table.items() if isinstance(column, list)}
-        unique = row.get("cross_section") and table["cross_section"].count(row["cross_section"]) == 1
-        name = kind if isinstance(kind, str) else f"{row['cross_section']}mm2" if unique else f"type-{kind}"
-        cable = {"name": name, "price_per_m": 1 if row.get("cost") is None else row["cost"]}
-        turbines = row.get("turbines_supplied") or row.get("capacity")
-        if turbines and float(turbines) <= _MOST_TURBINES_ON_A_CABLE:
-            cable["max_turbines"] = turbines
-        elif amperes := row.get("current_capacity") or turbines:
-            cable["ampacity_a"] = amperes
-            if not row.get("current_capacity"):
-                source.doubts["cables"] = (
-                    f"a cable capacity of {turbines} is too large for turbines, and is read as amperes"
-                )
-        if row.get("cost") is None:
-            source.doubts["cables"] = (
-                "gives no cable prices, so each costs 1 a metre; --with can supply cables and prices"
-            )
-        catalogue = source.data.setdefault("cables", [])
-        if cable not in catalogue:
-            if any(other["name"] == name for other in catalogue):
-                cable["name"] = f"{name} ({len(catalogue) + 1})"
-            catalogue.append(cable)
-        names.append(str(cable["name"]))
-    return dict(enumerate(names)) | dict(zip(types, names, strict=True))
 
 
 def _links(
@@ -185,7 +157,8 @@ def _site(path: Path, site: Any) -> PartialFarm:
     elif depths := resolved(depths):
         at = _get(depths, "coordinates") or depths
         depth = _get(depths, "depth")
-        depth = depth["data"] if isinstance(depth, dict) else depth
+        if isinstance(depth, dict):
+            depth = list(zip(*depth["data"], strict=True)) if depth.get("dims") == ["x", "y"] else depth["data"]
         source.data["seabed"] = {"file": survey_of_points(path, at["x"], at["y"], depth, at.get("crs", ""))}
     return source
 

@@ -1,5 +1,6 @@
 """From a survey to the farm's own grid of depths: cropped to the farm, on its plane, and positive downwards."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ from infield.formats.coordinates.systems import (
     is_geographic,
     is_known,
     look_like_degrees,
+    metres_per_unit,
     short_name,
 )
 from infield.formats.surveys.files import open_survey
-from infield.formats.surveys.grids import Array, Survey
+from infield.formats.surveys.grids import Array, Survey, without_fillers
 from infield.formats.text import fault
 from infield.model import Farm, InputError, limits
 from infield.model.fields import Part, Positive
@@ -50,6 +52,8 @@ def read_seabed(keys: dict[str, Any], farm: Farm, default_crs: str) -> dict[str,
             )
     area = _area(farm)
     crs = _system(survey, wanted.crs, default_crs, farm.crs, area)
+    if survey.in_metres and (unit := metres_per_unit(crs)) != 1:
+        survey = replace(survey, x=survey.x / unit, y=survey.y / unit)
     grid = _cropped(survey, crs, farm.crs, area, wanted.cell_m)
     if np.isnan(grid["depth"]).all():
         raise fault(survey.path, "holds no depth where the farm lies")
@@ -106,7 +110,7 @@ def _cropped(survey: Survey, crs: str, plane: str, area: Points, cell_m: float |
         )
     x, y = survey.x[columns], survey.y[rows]
     _check_size(len(x) * len(y))
-    depth = survey.read(rows, columns)[np.ix_(np.argsort(y), np.argsort(x))]
+    depth = without_fillers(survey.path, survey.read(rows, columns))[np.ix_(np.argsort(y), np.argsort(x))]
     x, y = np.sort(x), np.sort(y)
     if cell_m or crs != plane or not (_is_regular(x) and _is_regular(y)):
         low, high = np.maximum(area[0], corners.min(axis=0)), np.minimum(area[1], corners.max(axis=0))

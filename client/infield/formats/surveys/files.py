@@ -1,6 +1,5 @@
 """The files that depths come in: GeoTIFF, ESRI ASCII, NetCDF, XYZ and MoorPy."""
 
-import importlib
 import io
 import re
 import warnings
@@ -11,8 +10,8 @@ import numpy as np
 
 from infield.formats.numbers import parse_number
 from infield.formats.surveys.grids import Array, Survey, gaps_as_nan, survey_of_points
-from infield.formats.text import at_line, fault, read_text
-from infield.formats.vocabulary import METRES, heading, unit_of
+from infield.formats.text import at_line, fault, library, read_text, warn
+from infield.formats.vocabulary import METRES, heading, unit_of, words
 
 _DEPTH_NAMES = ("depth", "elevation", "bathymetry", "water_depth", "z", "band1", "topo")
 _XYZ_SUFFIXES = (".xyz", ".csv", ".tsv", ".txt", ".dat", ".pts")
@@ -36,19 +35,9 @@ def open_survey(path: Path, variable: str | None = None) -> Survey:
     return _moorpy(path, text) if re.search(r"nGridX", text[:500], re.IGNORECASE) else _xyz(path, text)
 
 
-def _library(name: str, path: Path) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "numpy.ndarray size changed")
-            return importlib.import_module(name)
-    except ImportError:
-        reason = f'reading it needs {name}: install Infield with its extra, as in pip install ".[seabed]"'
-        raise fault(path, reason) from None
-
-
 def _raster(path: Path, driver: str) -> Survey:
     """The driver is fixed, since GDAL would otherwise follow a disguised file to other files and hosts."""
-    rasterio = _library("rasterio", path)
+    rasterio = library("rasterio", "seabed", path)
 
     def read(rows: slice, columns: slice) -> Array:
         window = ((rows.start, rows.stop), (columns.start, columns.stop))
@@ -80,7 +69,7 @@ def _raster(path: Path, driver: str) -> Survey:
 
 
 def _netcdf(path: Path, variable: str | None) -> Survey:
-    netcdf = _library("netCDF4", path)
+    netcdf = library("netCDF4", "seabed", path)
     try:
         with netcdf.Dataset(path.resolve()) as file:
             axes = {name: _axis(name, values) for name, values in file.variables.items() if values.ndim == 1}
@@ -93,12 +82,13 @@ def _netcdf(path: Path, variable: str | None) -> Survey:
             if near.keys() != {"x", "y"}:
                 raise fault(path, f"{depth.name} has no coordinates named x and y, or lon and lat")
             x, y = (np.array(near[a][:], float) * METRES.get(unit_of(getattr(near[a], "units", "")), 1) for a in "xy")
+            in_metres = unit_of(getattr(near["x"], "units", "")) in METRES
             unit = METRES.get(unit_of(getattr(depth, "units", "")), 1)
-            crs = _netcdf_crs(file, depth, near["x"])
+            crs = _netcdf_crs(path, file, depth, near["x"])
             name, dimensions = depth.name, depth.dimensions
             across, down = near["x"].dimensions[0], near["y"].dimensions[0]
             if across == down:
-                return survey_of_points(path, x, y, gaps_as_nan(depth[:]).ravel() * unit, crs)
+                return survey_of_points(path, x, y, gaps_as_nan(depth[:]).ravel() * unit, crs, in_metres=in_metres)
             if depth.size != x.size * y.size:
                 raise fault(path, f"{name} has more dimensions than x and y: {', '.join(dimensions)}")
     except (OSError, RuntimeError) as error:
@@ -112,7 +102,7 @@ def _netcdf(path: Path, variable: str | None) -> Survey:
             raise fault(path, f"is damaged or cut short ({error})") from None
         return gaps_as_nan(values.T if dimensions.index(across) < dimensions.index(down) else values) * unit
 
-    return Survey(path, x, y, read, crs)
+    return Survey(path, x, y, read, crs, in_metres)
 
 
 def _axis(name: str, values: Any) -> str:
@@ -130,11 +120,20 @@ def _depth_variable(path: Path, file: Any, variable: str | None, axes: list[str]
     return file[likely[0]]
 
 
-def _netcdf_crs(file: Any, depth: Any, x: Any) -> str:
+def _netcdf_crs(path: Path, file: Any, depth: Any, x: Any) -> str:
     mapping = file.variables.get(getattr(depth, "grid_mapping", "crs"))
     for holder, key in ((mapping, "crs_wkt"), (mapping, "spatial_ref"), (mapping, "epsg_code"), (file, "crs")):
         if isinstance(name := getattr(holder, key, None), str):
             return name
+    if hasattr(mapping, "grid_mapping_name"):  # CF may give a system by its parameters alone.
+        import pyproj
+
+        try:
+            crs = pyproj.CRS.from_cf(vars(mapping))
+            if crs.is_projected or "horizontal_datum_name" in vars(mapping):
+                return crs.to_wkt()
+        except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
+            warn(path, f"its grid mapping is not understood ({error!s:.80}); seabed.crs names the system")
     return "EPSG:4326" if x.name.lower().startswith("lon") or "degree" in getattr(x, "units", "") else ""
 
 
@@ -187,10 +186,18 @@ def _xyz(path: Path, text: str) -> Survey:
     names = re.sub(r"\s+(?=[(\[])", "", above.strip().rpartition("\n")[2].lstrip("# ")).split(separator)
     roles = [(found.role if (found := heading(name)) else "") for name in names]
     pair = next((pair for pair in (("x", "y"), ("lon", "lat")) if set(pair) <= set(roles)), None)
-    if table.shape[1] != 3 or (pair and len(names) != 3):
-        raise fault(at_line(path, above.count("\n") + 1), f"has {table.shape[1]} columns, but needs x, y and depth")
-    order = (
-        [*map(roles.index, pair), next(i for i, role in enumerate(roles) if role not in pair)] if pair else [0, 1, 2]
-    )
+    place = at_line(path, above.count("\n") + 1)
+    others = [i for i, role in enumerate(roles) if role not in (pair or ())]
+    depths = [i for i in others if len(others) == 1 or _is_depth(names[i])]
+    if (len(names) != table.shape[1] or len(depths) != 1) if pair else table.shape[1] != 3:
+        raise fault(place, f"has {table.shape[1]} columns, but needs x, y and depth, or a header that names each once")
+    order = [*map(roles.index, pair), *depths] if pair else [0, 1, 2]
     x, y, depth = (table[:, i] * (METRES.get(unit_of(names[i]), 1) if pair else 1) for i in order)
-    return survey_of_points(path, x, y, depth, "EPSG:4326" if pair == ("lon", "lat") else "")
+    in_metres = bool(pair) and unit_of(names[order[0]]) in METRES
+    return survey_of_points(path, x, y, depth, "EPSG:4326" if pair == ("lon", "lat") else "", in_metres=in_metres)
+
+
+def _is_depth(name: str) -> bool:
+    """True of "Depth (m LAT)", but not of "Depth uncertainty"."""
+    bare = "_".join(word for word in words(re.sub(r"[(\[].*", "", name)) if word not in (*METRES, "lat", "msl"))
+    return bare in _DEPTH_NAMES

@@ -1,14 +1,14 @@
 """Depths on a grid of their own, of which only the part that is asked for is loaded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from infield.formats.text import fault
+from infield.formats.text import fault, warn
 from infield.model.seabed import DEEPEST_M
 
 Array = NDArray[np.float64]
@@ -23,6 +23,7 @@ class Survey:
     y: Array
     read: Callable[[slice, slice], Array]
     crs: str = ""
+    in_metres: bool = False  # The axes stated a unit, and are converted from it.
 
 
 def gaps_as_nan(values: Any) -> Array:
@@ -30,9 +31,27 @@ def gaps_as_nan(values: Any) -> Array:
     return np.where((np.abs(depth) <= DEEPEST_M) & (np.abs(depth) != 9999), depth, np.nan)
 
 
-def survey_of_points(path: Path, x: ArrayLike, y: ArrayLike, depth: ArrayLike, crs: str) -> Survey:
+def without_fillers(path: Path, depth: Array) -> Array:
+    """A value such as -999 may be a true depth. It marks a gap if no other depth is anywhere near it."""
+    size = np.abs(depth)
+    for filler in (9999.9, 9999.99, 999.99, 999.9, 999, 99.99, 99.9, 99):
+        marked = np.abs(size - filler) < 1e-3
+        if marked.any() and 0 < np.max(size, where=~marked & (size == size), initial=0) < filler / 2:
+            reason = f"{depth[marked][0]:g} is far from every other depth, and is read as no data"
+            warn(path, f"{reason} ({marked.sum():,} in all)")
+            return np.where(marked, np.nan, depth)
+    return depth
+
+
+def survey_of_points(
+    path: Path, x: ArrayLike, y: ArrayLike, depth: ArrayLike, crs: str, *, in_metres: bool = False
+) -> Survey:
     """From a depth for each point, or from a grid of depths with its two axes."""
-    east, north, values = np.asarray(x, float), np.asarray(y, float), gaps_as_nan(np.array(depth, float))
+    values = without_fillers(path, gaps_as_nan(np.array(depth, float)))
+    return replace(_gridded(path, np.asarray(x, float), np.asarray(y, float), values, crs), in_metres=in_metres)
+
+
+def _gridded(path: Path, east: Array, north: Array, values: Array, crs: str) -> Survey:
     if not (np.isfinite(east).all() and np.isfinite(north).all()):
         raise fault(path, "has a depth without a position")
     if values.shape in ((len(north), len(east)), (len(east), len(north))):

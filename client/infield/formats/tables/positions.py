@@ -1,88 +1,161 @@
 """Stations from a table of positions."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from infield.formats import vocabulary
-from infield.formats.coordinates.systems import WGS84, is_geographic
-from infield.formats.numbers import Cell, decimal_mark, parse_angle, parse_number, plain
+from infield.formats.choices import Choices, folded, how
+from infield.formats.numbers import decimal_mark, is_number
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
-from infield.formats.tables.columns import Columns, find_columns, is_header
-from infield.formats.tables.row_systems import row_systems
-from infield.formats.tables.rows import HEADER_WITHIN_ROWS, Row, Table, read_tables
-from infield.formats.text import as_typed, fault, warn
-from infield.formats.vocabulary import MEGAWATTS, METRES
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.files import HEADER_WITHIN_ROWS
+from infield.formats.tables.headers import is_header, split_header
+from infield.formats.tables.locating import Located, locate_rows
+from infield.formats.tables.pairs import Pair, find_pairs
+from infield.formats.tables.rows import Row, Table
+from infield.formats.tables.stations import describe, station_kinds
+from infield.formats.text import fault, warn
+from infield.formats.vocabulary import METRES
 from infield.model import limits
 
 
-def read_positions(path: Path) -> PartialFarm:
-    tables = read_tables(path, is_header)
-    headed = [table for table in tables if table.header is not None]
+def read_positions(path: Path, tables: list[Table], choices: Choices) -> PartialFarm:
     if not tables or not tables[0].rows:
         raise fault(path, "is empty")
     source = PartialFarm(path)
+    wanted = [table for table in tables if choices.kind(table.name) != "ignore"]
+    headed = [table for table in wanted if table.header is not None] or wanted[:1]
+    split = [split_header(path, table, choices) for table in headed]
+    names = [name for table in headed for name in map(folded, table.rows[table.header or 0].cells)]
+    choices.check_names(path, names + [n for columns, _ in split for n in columns.names], [t.name for t in tables])
     sheets: dict[str, str] = {}
-    for table in headed or tables[:1]:
-        for key in _read_table(table, source):
-            if sheets.setdefault(key, table.name) != table.name:
-                raise fault(
-                    path, f"the sheets {sheets[key]!r} and {table.name!r} both list {key}: keep one, or join them"
-                )
-    if unread := [table.name for table in tables if table not in (headed or tables[:1])]:
+    for table, (columns, body) in zip(headed, split, strict=True):
+        for key in _read_table(source, table, columns, body):
+            if sheets.setdefault(key, table.name) != table.name and not choices.kind(table.name):
+                reason = f"the sheets {sheets[key]!r} and {table.name!r} both list {key}: keep one, or give "
+                raise fault(path, f"{reason}{how(path, 'layers', table.name, 'ignore')}, or {key[:-1]} to join them")
+    source.set_aside += [f"the sheet {table.name!r}" for table in tables if table not in headed]
+    if unread := [table.name for table in wanted if table not in headed]:
         warn(path, f"sheets without x and y or lat and lon are not read: {', '.join(unread)}")
     if not sheets:
-        raise fault(path, "has a header, but no stations below it")
+        raise fault(
+            path,
+            "has no station in the rows that read.rows asks for"
+            if choices.rows
+            else "has a header, but no stations below it",
+        )
     source.rate_turbines(each=True)
     return source
 
 
-def _read_table(table: Table, source: PartialFarm) -> set[str]:
+def check_count(columns: Columns, count: int) -> None:
+    if count > limits.TURBINES + limits.SUBSTATIONS + HEADER_WITHIN_ROWS:
+        column = next(iter(columns.resembling("group", [])), None)
+        line = how(columns.path, "rows", "HEADING" if column is None else columns.names[column], "VALUE")
+        reason = f"has {count:,} rows, and the limit is {limits.TURBINES:,} turbines; to take one farm, give {line}"
+        raise fault(columns.path, reason)
+
+
+def _read_table(source: PartialFarm, table: Table, columns: Columns, body: list[Row]) -> set[str]:
     """Adds the table's stations to the source, and tells which kinds they were."""
-    columns, body = find_columns(table)
-    if len(body) > limits.TURBINES + limits.SUBSTATIONS + HEADER_WITHIN_ROWS:
-        raise fault(source.path, f"has {len(body):,} rows, and the limit is {limits.TURBINES:,} turbines")
-    rows = _station_rows(table, columns, body)
-    numeric = [columns.index(role) for role in ("x", "y", "power_mw", "max_mw")]
+    taken = columns.taken(body)
+    if len(taken) < len(body):
+        source.set_aside.append(f"{len(body) - len(taken):,} rows (as `read` says)")
+    check_count(columns, len(taken))
+    if not (pairs := find_pairs(columns, taken)):
+        raise fault(
+            columns.place, f"has no columns of positions; name them with {how(source.path, 'columns', 'HEADING', 'x')}"
+        )
+    above = table.rows[: table.header or 0]
+    for row in above:
+        if sum(map(is_number, row.cells)) >= 2 and len(row.cells) == len(columns.names) and not table.spaced:
+            warn(row.place, f"is above the header, and is not read as a station: {row.line()!r:.60}")
+    rows = _station_rows(source, table, columns, pairs[0], taken)
+    kinds = station_kinds(source, columns, rows, table.name)
+    rows = [row for row, kind in zip(rows, kinds, strict=True) if kind in STATION_KEYS]
+    if not (keys := [kind for kind in kinds if kind in STATION_KEYS]):
+        return set()
+    numeric = [pairs[0].x, pairs[0].y, *columns.having("power_mw"), *columns.having("max_mw")]
     mark = decimal_mark((row[column] for row in rows for column in numeric), table.separator)
-    reader = _RowReader(columns, mark)
-    found = [(row, key) for row in rows if (key := _kind(row, columns, table.name)) in STATION_KEYS]
-    stations = [reader.station(row, key) for row, key in found]
-    if columns.in_degrees:
-        systems = [columns.crs if is_geographic(columns.crs) else WGS84] * len(found)
-    else:
-        systems = row_systems(columns, [row for row, _ in found], stations)
-        source.in_metres |= columns.unit("x") in METRES
-    for (row, key), station, crs in zip(found, stations, systems, strict=True):
-        source.add_station(key, station, place=row.place, crs=crs)
-    return {key for _, key in found}
+    stations = describe(source, columns, rows, keys, mark)
+    title = " ".join(row.line() for row in above)
+    located = locate_rows(columns, rows, [station["id"] for station in stations], pairs, mark, title)
+    source.in_metres |= located.pair.unit in METRES
+    for row, key, station, (x, y), crs in zip(rows, keys, stations, located.xy.tolist(), located.systems, strict=True):
+        source.add_station(key, station | {"x": x, "y": y}, place=row.place, crs=crs)
+    if "substations" not in keys:
+        keys += _add_named_substations(source, columns, rows, located, mark)
+    if columns.having("string") and columns.having("order"):
+        columns.used |= {
+            c: "the layout, for `evaluate`"
+            for role in ("string", "order", "substation")
+            for c in columns.having(role)[:1]
+        }
+    columns.account(source, rows, "" if table.separator else f"{table.name}: ")
+    return set(keys)
 
 
-def _station_rows(table: Table, columns: Columns, body: list[Row]) -> list[Row]:
+def _add_named_substations(
+    source: PartialFarm, columns: Columns, rows: Sequence[Row], located: Located, mark: str
+) -> list[str]:
+    """Where each turbine's row also tells where its substation stands."""
+    found = (
+        (columns.first(f"substation_{a}"), columns.first(f"substation_{b}")) for a, b in (("x", "y"), ("lon", "lat"))
+    )
+    pairs = [replace(located.pair, x=x, y=y) for x, y in found if x is not None and y is not None]
+    if not pairs:
+        return []
+    pair, owner = pairs[-1 if located.pair.in_degrees else 0], columns.first("substation")
+    columns.used |= dict.fromkeys({pair.x, pair.y, pair.x if owner is None else owner}, "substation")
+    distinct = {
+        (row.text(owner), row[pair.x], row[pair.y]): (row, crs)
+        for row, crs in zip(rows, located.systems, strict=True)
+        if row[pair.x] != ""
+    }
+    for (name, *_), (row, crs) in distinct.items():
+        x, y = pair.points([row], [name], mark)[0].tolist()
+        source.add_station("substations", {"id": name, "x": x, "y": y}, place=row.place, crs=crs)
+    return ["substations"] * len(distinct)
+
+
+def _station_rows(source: PartialFarm, table: Table, columns: Columns, pair: Pair, body: list[Row]) -> list[Row]:
     """The rows that stand for a station. Any other is either harmless, reported or refused."""
-    rows = []
-    x, y = columns.index("x"), columns.index("y")
-    placed = [i for i, row in enumerate(body) if re.search(r"\d", row.text(x)) and row[y] != "" and not _is_total(row)]
+    rows: list[Row] = []
+    width = len(columns.names)
+    header = table.rows[table.header].line().casefold() if table.header is not None else ""
+    placed = {
+        i
+        for i, row in enumerate(body)
+        if re.search(r"\d", row.text(pair.x)) and row[pair.y] != "" and not row.is_total()
+    }
+    last = max(placed, default=-1)
     for i, row in enumerate(body):
         line = row.line()
-        if is_header(row) and row.line().casefold() != columns.line.casefold():
-            raise fault(row.place, "is a second, different header: put all stations under one")
-        if is_header(row) or not re.search(r"\w", line):
+        if not is_number(row[pair.x]) and is_header(row, columns.choices):
+            # Straight below the first, and with its positions in the same columns, it is a translation.
+            same = not rows and all(
+                columns.choices.heading(row.text(c)) == columns.headings[c] for c in (pair.x, pair.y)
+            )
+            if line.casefold() != header and not same:
+                raise fault(row.place, "is a second, different header: put all stations under one")
             continue
-        if re.match(r"#(?!\d+\b)|//", line) or _is_remark(row, columns, after_all=i > max(placed, default=-1)):
+        if not re.search(r"\w", line):
+            continue
+        if row.is_comment() or _is_remark(row, pair, after_all=i > last):
+            source.set_aside.append(f"the row {line!r:.60}")
             warn(row.place, f"is not read as a station: {line!r:.60}")
             continue
         if any(_swallowed_rows(str(cell), table.separator) for cell in row.cells):
             raise fault(row.place, "has a quotation mark that is not closed on its line")
-        extra = any(cell != "" for cell in row.cells[columns.width :])
+        extra = any(cell != "" for cell in row.cells[width:])
         if (extra and table.separator) or (
-            table.spaced and len(row.cells) < columns.width and not _ends_early(row, columns)
+            table.spaced and len(row.cells) < width and not _ends_early(row, columns, pair)
         ):
             hint = (
                 "is a decimal comma not in quotes?" if table.separator == "," else "is a cell empty, or split in two?"
             )
-            raise fault(row.place, f"has {len(row.cells)} cells where {columns.width} are expected; {hint}")
+            raise fault(row.place, f"has {len(row.cells)} cells where {width} are expected; {hint}")
         rows.append(row)
     return rows
 
@@ -94,60 +167,16 @@ def _swallowed_rows(cell: str, separator: str) -> bool:
     )
 
 
-def _ends_early(row: Row, columns: Columns) -> bool:
+def _ends_early(row: Row, columns: Columns, pair: Pair) -> bool:
     """Cells may be missing only behind the coordinates, or the coordinates might have slipped a column."""
-    last = max(columns.index("x") or 0, columns.index("y") or 0)
-    return last < len(row.cells) and columns.index("id") in (None, 0) and last <= 2 and not row.text(0)[:1].isdigit()
+    last = max(pair.x, pair.y)
+    return last < len(row.cells) and columns.first("id") in (None, 0) and last <= 2 and not row.text(0)[:1].isdigit()
 
 
-def _is_total(row: Row) -> bool:
-    return bool(re.match(r"(grand |sub)?(totals?|sum|summe|count|average|mean)\b", row.line(), re.IGNORECASE))
-
-
-def _is_remark(row: Row, columns: Columns, *, after_all: bool) -> bool:
+def _is_remark(row: Row, pair: Pair, *, after_all: bool) -> bool:
     """A footer or a total, as opposed to a station whose position was left out."""
     line = row.line()
-    if _is_total(row):
-        return after_all or row[columns.index("x")] == ""
+    if row.is_total():
+        return after_all or row[pair.x] == ""
     alone = sum(cell != "" for cell in row.cells) == 1
     return after_all and alone and (len(line.split()) > 2 or ": " in line)
-
-
-def _kind(row: Row, columns: Columns, table_name: str) -> str:
-    word, name = row.text(columns.index("kind")), row.text(columns.index("id"))
-    return vocabulary.station_kind(row.place, word, name, table_name)
-
-
-@dataclass(frozen=True)
-class _RowReader:
-    columns: Columns
-    mark: str
-
-    def station(self, row: Row, key: str) -> dict[str, Any]:
-        station: dict[str, Any] = {"id": as_typed(row.text(self.columns.index("id")))}
-        roles = ("power_mw",) if key == "turbines" else ("max_feeders", "max_mw")
-        for role in ("x", "y", *roles):
-            cell = row[self.columns.index(role)]
-            label = " of ".join(filter(None, (self.columns.label(role), station["id"][:40])))
-            if cell == "" and role in ("x", "y"):
-                raise fault(row.place, f"{label} is empty")
-            try:
-                if cell != "":
-                    station[role] = self._value(role, cell)
-            except ValueError as error:
-                raise fault(row.place, f"{label}: {error}") from None
-        if key == "substations" and re.search("[1-9]", row.text(self.columns.index("power_mw"))):
-            warn(row.place, "the power of a substation is not read; a column max MW limits what it collects")
-        return station
-
-    def _value(self, role: str, cell: Cell) -> float:
-        if role in ("x", "y") and self.columns.in_degrees:
-            return parse_angle(cell, "lon" if role == "x" else "lat")
-        units = METRES if role in ("x", "y") else {} if role == "max_feeders" else MEGAWATTS
-        unit = self.columns.unit(role)
-        own = re.fullmatch(r"(.*\d) ?([A-Za-z]+)", plain(cell)) if isinstance(cell, str) else None
-        if own and own[2].lower() in units:
-            cell, unit = own[1], own[2].lower()
-        if unit and unit not in units:
-            raise ValueError(f"the unit {unit} does not fit this column")
-        return parse_number(cell, self.mark) * units.get(unit, 1)

@@ -1,62 +1,80 @@
-"""The plane that each row of a table lies in, as far as the table tells."""
+"""The coordinate system of each row, as far as the table states it."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from infield.formats.coordinates.systems import WGS84, convert, is_geographic, is_known, utm_zone
-from infield.formats.numbers import parse_angle
+from infield.formats.coordinates.naming import stated_crs
+from infield.formats.coordinates.systems import WGS84, Points, is_geographic, is_known, look_like_degrees
 from infield.formats.tables.columns import Columns
+from infield.formats.tables.pairs import Pair
 from infield.formats.tables.rows import Row
 from infield.formats.text import fault
 
 # Eastings jump by more than this from one UTM zone to the next, anywhere below 70° of latitude.
 _ZONE_JUMP_M = 150_000
-_AGREEMENT_M = 200
 
 
-def row_systems(columns: Columns, rows: list[Row], stations: list[dict[str, Any]]) -> list[str]:
-    xy = np.array([(station["x"], station["y"]) for station in stations]).reshape(-1, 2)
-    if any(row[columns.index("crs")] != "" for row in rows):
-        return [
-            _named_system(row, row.text(columns.index("crs")) or rows[0].text(columns.index("crs"))) for row in rows
+def row_systems(columns: Columns, rows: Sequence[Row], pair: Pair, xy: Points, title: str) -> list[str]:
+    """By the user's word, a column, the pair's own headings or the title, in that order."""
+
+    def fits(crs: str) -> bool:
+        """In a table with two pairs, a system is that of the pair which it can be of."""
+        return (
+            is_geographic(crs) if pair.in_degrees else bool(crs) and (not is_geographic(crs) or look_like_degrees(xy))
+        )
+
+    if fits(columns.choices.crs):
+        return [columns.choices.crs] * len(rows)
+    texts = (
+        f"{columns.names[pair.x]} {columns.names[pair.y]}",
+        title,
+        " ".join(map(columns.names.__getitem__, columns.spare())),
+    )
+    zone_column = columns.first("zone")
+    zones = [row.text(zone_column).upper().replace(" ", "") for row in rows]
+    is_utm = not pair.in_degrees and all(re.fullmatch(r"\d\d?[C-X]?", zone) for zone in zones)
+    for column in (*columns.having("crs"), *columns.resembling("crs", rows)):
+        cells = [
+            (row.text(column) or rows[0].text(column), zone if is_utm else "")
+            for row, zone in zip(rows, zones, strict=True)
         ]
-    zones = [row.text(columns.index("zone")).upper().replace(" ", "") for row in rows]
-    if rows and "zone" in columns.roles and all(re.fullmatch(r"\d\d?[C-X]?", zone) for zone in zones):
-        # A zone may also be a part of the site, so it counts as one of UTM only on evidence.
-        if np.ptp(xy[:, 0]) > _ZONE_JUMP_M:
-            return [_utm(row, zone) for row, zone in zip(rows, zones, strict=True)]
-        if len(set(zones)) == 1 and re.fullmatch(r"\d\d[N-RT-X]", zones[0]) and not columns.crs:
-            return [_utm(rows[0], zones[0])] * len(rows)
-    if columns.crs and not ("lat" in columns.roles and is_geographic(columns.crs)):
-        return [columns.crs] * len(rows)
-    if rows and "lat" in columns.roles and "lon" in columns.roles:
-        found = [_zone_beside(row, columns, point) for row, point in zip(rows, xy, strict=True)]
-        if all(found):
-            return found
-    return [""] * len(rows)
+        named = {cell: _named(*cell, texts, pair.in_degrees) for cell in set(cells)}
+        if all(map(fits, named.values())):
+            columns.used[column] = "coordinate system"
+            return [named[cell] for cell in cells]
+        for row, cell in zip(rows, cells, strict=True):
+            is_code = re.search("crs|epsg", columns.names[column], re.IGNORECASE)
+            if cell[0] and not named[cell] and is_code and not pair.in_degrees:
+                reason = f"{cell[0]!r:.60} is no known coordinate system; write it like EPSG:32631"
+                raise fault(row.place, f"{reason}, or give {columns.how(column, 'ignore')}")
+    stated = stated_crs(*texts, in_degrees=pair.in_degrees)
+    # A zone may also be a part of the site, so it counts as one of UTM only on evidence.
+    spans_zones = np.ptp(xy[:, 0]) > _ZONE_JUMP_M
+    is_banded = len(set(zones)) == 1 and re.fullmatch(r"\d\d[N-RT-X]", zones[0]) and not stated
+    if is_utm and zone_column is not None and (spans_zones or is_banded):
+        columns.used[zone_column] = "UTM zone"
+        return [_utm(row, zone, texts) for row, zone in zip(rows, zones, strict=True)]
+    return [stated if fits(stated) else WGS84 if pair.in_degrees else ""] * len(rows)
 
 
-def _named_system(row: Row, name: str) -> str:
-    name = f"EPSG:{name}" if name.isdecimal() else name
-    if not is_known(name):
-        raise fault(row.place, f"{name!r:.60} is no known coordinate system; write it like EPSG:32631")
-    return name
+def _named(cell: str, zone: str, texts: Sequence[str], in_degrees: bool) -> str:
+    name = f"EPSG:{cell}" if cell.isdecimal() else cell
+    if is_known(name) and (":" in name or "[" in name or "=" in name):
+        return name
+    if not re.search("[A-Za-z]", cell):
+        return ""
+    zone = re.sub("[N-RT-X]$", "N", zone)
+    is_datum = stated_crs(cell, in_degrees=True) or "UTM" in cell.upper()
+    found = stated_crs(cell, f"UTM {zone}", *texts, in_degrees=in_degrees) if is_datum else ""
+    return found or (name if is_known(name) else "")
 
 
-def _utm(row: Row, zone: str) -> str:
+def _utm(row: Row, zone: str, texts: Sequence[str]) -> str:
     number, band = int(zone.rstrip("CDEFGHIJKLMNOPQRSTUVWX")), zone.lstrip("0123456789")
     if band in ("", "S") or not 1 <= number <= 60:
         raise fault(row.place, f"the zone {zone} does not tell the hemisphere: use a column crs, such as EPSG:32631")
+    if band >= "N" and stated_crs(*texts, in_degrees=True) not in ("", WGS84):
+        return stated_crs(f"UTM {number}N", *texts, in_degrees=False)
     return f"EPSG:{(32600 if band >= 'N' else 32700) + number}"
-
-
-def _zone_beside(row: Row, columns: Columns, point: Any) -> str:
-    """The UTM zone in which the row's degrees and metres agree, if there is one."""
-    try:
-        lon, lat = (parse_angle(row[columns.index(axis)], axis) for axis in ("lon", "lat"))
-    except ValueError:
-        return ""
-    zones = (utm_zone(np.array([(lon + step, lat)])) for step in (0, -6, 6))
-    return next((z for z in zones if np.abs(convert([(lon, lat)], WGS84, z) - point).max() < _AGREEMENT_M), "")

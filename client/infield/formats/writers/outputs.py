@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from infield.formats.results import result_to_mapping
-from infield.formats.text import PathLike, fault
-from infield.formats.writers import exports, spreadsheets
+from infield.formats.text import PathLike, fault, library
+from infield.formats.writers import dxf, layers, spreadsheets, windio
 from infield.model import Farm, Result
 from infield.report import page, picture
 
@@ -30,9 +30,12 @@ _WRITERS: dict[str, Writer] = {
     ".bom.csv": spreadsheets.bill_csv,
     ".csv": spreadsheets.schedule_csv,
     ".xlsx": spreadsheets.workbook,
-    ".geojson": exports.geojson,
-    ".yaml": exports.windio,
-    ".yml": exports.windio,
+    ".geojson": layers.geojson,
+    ".gpkg": layers.geopackage,
+    ".kml": layers.kml,
+    ".dxf": dxf.dxf,
+    ".yaml": windio.windio,
+    ".yml": windio.windio,
     ".html": _html,
     ".htm": _html,
     ".json": _json,
@@ -41,9 +44,13 @@ _WRITERS: dict[str, Writer] = {
 }
 
 
-def check_output(path: PathLike) -> None:
+def check_output(path: PathLike, farm: Farm | None = None) -> None:
     """Raise `InputError` if `write_result` is bound to fail, so that a long search is not run in vain."""
-    _writer(Path(path))
+    writer = _writer(Path(path))
+    if writer is layers.geopackage:
+        library("pyogrio", "gis", path)
+    if writer is layers.kml and farm:
+        layers.check_placed(farm)
     check_writable(Path(path))
 
 
@@ -86,3 +93,14 @@ def write_whole(path: Path, content: bytes) -> None:
     finally:
         if os.path.exists(draft):
             draft.unlink()
+
+
+def check_map(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg"):
+        raise fault(path, "cannot be written: the map of a site must end in .png or .svg")
+    check_writable(path)
+
+
+def write_map(path: Path, farm: Farm) -> None:
+    check_map(path)
+    write_whole(path, picture(farm, None, kind="png" if path.suffix.lower() == ".png" else "svg"))

@@ -1,53 +1,12 @@
-"""A layout for other tools: GeoJSON for a GIS, and a windIO plant."""
+"""A layout as a windIO plant."""
 
-import json
-from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
-from infield.formats.coordinates.systems import WGS84, convert, is_known
-from infield.formats.text import warn
+from infield.formats.coordinates.systems import is_known
 from infield.model import Farm, Result
-from infield.report.accounts import carried_mw, has_power, link_state, turbines_carried
-from infield.report.scene import routed_links
-
-
-def geojson(farm: Farm, result: Result) -> bytes:
-    """In longitude and latitude, as RFC 7946 asks, if the farm says where it lies."""
-    collection: dict[str, Any] = {"type": "FeatureCollection", "name": farm.name, "status": result.status}
-    if not is_known(farm.crs):
-        warn("GeoJSON", "the farm has no known crs, so it is written in its own metres, which a GIS cannot place")
-        collection["crs"] = None
-    collection["features"] = [
-        {
-            "type": "Feature",
-            "properties": {key: value for key, value in properties.items() if value is not None},
-            "geometry": {"type": shape, "coordinates": coordinates},
-        }
-        for shape, coordinates, properties in _features(farm, result)
-    ]
-    return json.dumps(collection).encode()
-
-
-def _features(farm: Farm, result: Result) -> Iterator[tuple[str, Any, dict[str, Any]]]:
-    import shapely
-
-    def placed(xy: Any) -> list[list[float]]:
-        return (convert(xy, farm.crs, WGS84).round(11) if is_known(farm.crs) else convert(xy, "", "")).tolist()
-
-    areas = [("boundary", farm.boundary)] * bool(farm.boundary) + [("obstacle", area) for area in farm.obstacles]
-    for kind, area in areas:
-        ring = shapely.orient_polygons(shapely.Polygon(area)).exterior.coords
-        yield "Polygon", [placed(ring)], {"type": kind}
-    flows = carried_mw(farm, result)
-    for link, routed in zip(result.links, routed_links(farm, result), strict=True):
-        properties = {"type": "cable", "from": link.from_id, "to": link.to_id, "cable": link.cable, "load": link.load}
-        more = {"length_m": link.length_m, "power_mw": flows[link] if has_power(farm) else None}
-        yield "LineString", placed(routed.route), properties | more | {"state": link_state(link)}
-    for i, (station, point) in enumerate(zip(farm.stations, placed(farm.positions()), strict=True)):
-        own = {"type": "turbine", "power_mw": farm.turbine_mw} if i < len(farm.turbines) else {"type": "substation"}
-        yield "Point", point, own | station.to_mapping()
+from infield.report.accounts import turbines_carried
 
 
 class _Text(str):

@@ -1,0 +1,1 @@
+"""What the files say, held against each other and against what is plausible."""

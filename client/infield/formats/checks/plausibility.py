@@ -1,0 +1,73 @@
+"""Values that are possible, but more likely a slip of the unit or the column."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from infield.formats.choices import how
+from infield.formats.coordinates.systems import utm_number
+from infield.formats.partial_farm import PartialFarm
+from infield.formats.tables import TABLE_SUFFIXES
+from infield.formats.text import fault, warn
+from infield.formats.vocabulary import LARGEST_TURBINE_MW
+from infield.model import Farm
+from infield.report.scene import spacing_m
+from infield.report.wording import distance
+
+_STRAY_M, _LOST_M = 150_000, 1_000_000
+_SMALLEST_TURBINE_MW = 0.2
+_SPACING_M = (50, 10_000)
+# Over ten times the price of the dearest array cable. In other currencies no price is questioned.
+_DEAREST_PER_M = {
+    **dict.fromkeys(("", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "€", "$", "£"), 30_000),
+    **dict.fromkeys(("DKK", "NOK", "SEK", "PLN", "CNY"), 250_000),
+}
+
+
+def report_unlikely(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:
+    _report_strays(farm, owners)
+    home, xy = owners["turbines"], farm.positions()[: len(farm.turbines)]
+    if not home.native or farm.input_crs:  # Metres in our own format leave no doubt about their unit.
+        _report_spacing(farm, home)
+    if utm_number(farm.crs) and xy[:, 0].min() > 2e6:
+        warn(
+            home.path,
+            f"an easting of {xy[0, 0]:,.0f} m is not in {farm.crs}: is the zone in front, or are x and y swapped?",
+        )
+    powers = [] if home.native else [turbine.power_mw for turbine in farm.turbines if turbine.power_mw]
+    if odd := [power for power in powers if not _SMALLEST_TURBINE_MW <= power <= LARGEST_TURBINE_MW]:
+        line = how(home.path, "columns", "HEADING", "power_kw")
+        warn(home.path, f"{odd[0]:g} MW is unlikely for one turbine; to settle it give {line}, power_mw or ignore")
+    prices = {f"cables[{i}].price_per_m": cable.price_per_m for i, cable in enumerate(farm.cables)}
+    field, price = max((prices | {"installation_per_m": farm.installation_per_m}).items(), key=lambda pair: pair[1])
+    if price > _DEAREST_PER_M.get(farm.currency.upper(), np.inf):
+        amount = f"{price:,.0f} {farm.currency}".strip()
+        warn(
+            owners[field.partition("[")[0]].where(field),
+            f"{field}: {amount} a metre is unlikely: is it the price of a km?",
+        )
+
+
+def _report_spacing(farm: Farm, home: PartialFarm) -> None:
+    first: dict[tuple[float, float], str] = {}
+    doubled = [(other, t.id) for t in farm.turbines if (other := first.setdefault((t.x, t.y), t.id)) != t.id]
+    if doubled:
+        reason = f"{' and '.join(doubled[0])} stand at the same place ({len(doubled):,} such turbines in all)"
+        warn(home.path, f"{reason}: are rows doubled, or positions missing or rounded?")
+    elif len(first) > 1 and not _SPACING_M[0] <= (spacing := spacing_m(np.array(list(first)))) <= _SPACING_M[1]:
+        line = how(home.path, "columns", "HEADING", "x_km") if home.path.suffix.lower() in TABLE_SUFFIXES else "crs"
+        warn(home.path, f"a spacing of {distance(spacing)} between turbines is unlikely: {line} may set the unit")
+
+
+def _report_strays(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:
+    """A lost digit, sign or swapped pair puts a station far from all the others."""
+    xy = farm.positions()
+    away = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
+    if away[i := int(away.argmax())] > max(_STRAY_M, 5 * np.median(away)):
+        key, index = ("turbines", i) if i < len(farm.turbines) else ("substations", i - len(farm.turbines))
+        reason = (
+            f"{farm.stations[i].id} lies {away[i] / 1000:,.0f} km from the other stations: are its coordinates right?"
+        )
+        if farm.input_crs and away[i] > _LOST_M:  # The plane was chosen with that station, and fits none.
+            raise fault(owners[key].where(f"{key}[{index}]"), reason)
+        warn(owners[key].where(f"{key}[{index}]"), reason)

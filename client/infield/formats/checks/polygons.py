@@ -1,0 +1,144 @@
+"""What each polygon is: what it claims, held against the turbines inside it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infield.formats.areas import add_obstacle, set_boundary
+from infield.formats.choices import how
+from infield.formats.coordinates.systems import Points, convert, is_geographic, is_known, look_like_degrees
+from infield.formats.documents import expecting
+from infield.formats.partial_farm import STATION_KEYS, Area, PartialFarm
+from infield.formats.text import fault, warn
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """`share` is that of the turbines inside a polygon, or None if there are none to go by."""
+
+    share: float | None
+    has_substation: bool
+    is_near: bool  # to the turbines or the lease
+    is_within_lease: bool
+    has_lease: bool  # Some polygon is named as the boundary, and may be believed.
+    hold_most: bool  # The polygons without a name do so together, as the parts of one site would.
+
+
+def settle_areas(source: PartialFarm, sources: Sequence[PartialFarm]) -> None:
+    """Turns the source's areas into its boundary and obstacles. The stations may come from any of the files."""
+    default = next((str(s.data["crs"]) for s in reversed(sources) if s.native and s.data.get("crs")), "")
+    default = default or next((s.crs for s in reversed(sources) if "turbines" in s.data), "")
+    target = source.crs or default
+    turbines, substations = (_stations([source, *reversed(sources)], key, default, target) for key in STATION_KEYS)
+    polygons = [
+        [[_placed(ring, area.crs, target).tolist() for ring in rings] for rings in area.polygons]
+        for area in source.areas
+    ]
+    with expecting(source.path, "GIS data"):
+        evidence = _evidence(source.areas, polygons, turbines, substations)
+    borders = []
+    doubts: dict[str, list[Area]] = {}
+    for area, parts, facts in zip(source.areas, polygons, evidence, strict=True):
+        kind, doubt = _verdict(source, area, facts)
+        if doubt:
+            doubts.setdefault(doubt, []).append(area)
+        borders += parts * (kind == "boundary")
+        for outline, *holes in parts if kind == "obstacle" else ():
+            if holes:
+                warn(area.place, "is an obstacle with holes, which are filled")
+            add_obstacle(source, outline, area.place)
+        label = f"the polygon {area.name or area.place.removeprefix(f'{source.path}, ')!r:.60}"
+        (source.used if kind else source.set_aside).append(f"{label} as {kind}" if kind else label)
+    for doubt, (area, *more) in doubts.items():
+        named = f"{area.name!r:.60} " * bool(area.name) + doubt + f" ({len(more) + 1} in all)" * bool(more)
+        warn(area.place, f"{named}; to settle it give {_how(source, area)}, boundary or ignore")
+    if borders:
+        set_boundary(source, borders)
+    source.areas = []
+
+
+def _placed(xy: Any, crs: str, target: str) -> Points:
+    return convert(xy, crs, target) if is_known(crs) and is_known(target) else np.array(xy, float).reshape(-1, 2)
+
+
+def _stations(sources: Sequence[PartialFarm], key: str, default: str, target: str) -> Points:
+    """Of the first file that places any. They are not validated yet: what is wrong with them is reported later."""
+    for source in sources:
+        stations = source.data.get(key) or []
+        with suppress(KeyError, TypeError, ValueError):
+            columns = stations if isinstance(stations, dict) else {axis: [s[axis] for s in stations] for axis in "xy"}
+            xy = _placed(
+                np.transpose([columns["x"], columns["y"]]),
+                source.systems.get(f"{key}[0]") or source.crs or default,
+                target,
+            )
+            if len(xy) and np.isfinite(xy).all() and (look_like_degrees(xy) or not is_geographic(target)):
+                return xy
+    return np.empty((0, 2))
+
+
+def _evidence(areas: list[Area], polygons: list[Any], turbines: Points, substations: Points) -> list[_Evidence]:
+    import shapely
+
+    shapes = [shapely.make_valid(shapely.MultiPolygon([(rings[0], []) for rings in parts])) for parts in polygons]
+    inside = [shapely.intersects_xy(shape, turbines) for shape in shapes]
+    leases = [
+        shape
+        for area, shape, held in zip(areas, shapes, inside, strict=True)
+        if area.claim == "boundary" and (area.firm or held.any())
+    ]
+    unnamed = [held for area, held in zip(areas, inside, strict=True) if not area.claim and held.any()]
+    hold_most = bool(unnamed and np.any(unnamed, axis=0).mean() > 0.5)
+    site = shapely.GeometryCollection([shapely.multipoints(np.vstack([turbines, substations])), *leases]).convex_hull
+    return [
+        _Evidence(
+            share=float(held.mean()) if len(turbines) else None,
+            has_substation=bool(shapely.intersects_xy(shape, substations).any()),
+            is_near=site.intersects(shape),
+            is_within_lease=any(lease.area > 2 * shape.area and lease.covers(shape) for lease in leases),
+            has_lease=bool(leases),
+            hold_most=hold_most,
+        )
+        for shape, held in zip(shapes, inside, strict=True)
+    ]
+
+
+def _how(source: PartialFarm, area: Area) -> str:
+    return (
+        how(source.path, "kinds", area.name, "obstacle")
+        if area.name
+        else how(source.path, "layers", area.layer, "obstacle")
+    )
+
+
+def _verdict(source: PartialFarm, area: Area, facts: _Evidence) -> tuple[str, str]:
+    """The kind, or nothing if it is set aside, and what is doubtful about that."""
+    claim, share = area.claim, facts.share
+    if claim not in ("", "boundary", "obstacle"):
+        return "", "is neither a boundary nor an obstacle, and is left out"
+    if area.firm or (share is None and claim):
+        return claim, ""
+    if share is None:
+        reason = 'is a polygon of no known kind: give it the property "type", boundary or obstacle'
+        raise fault(area.place, f"{reason}, or give {_how(source, area)}")
+    if claim == "boundary" and (share or facts.has_substation):
+        return (
+            ("", "lies inside the boundary, has stations in it, and is left out")
+            if facts.is_within_lease
+            else (claim, "")
+        )
+    if claim == "boundary" and area.own:
+        doubt = "is named like a boundary, but holds no turbine, and is "
+        return ("obstacle", doubt + "read as an obstacle") if facts.is_near else ("", doubt + "left out")
+    if claim == "obstacle" and share <= 0.5:
+        return claim, "is read as an obstacle, though turbines stand in it" if share else ""
+    if claim == "obstacle" and (area.own or facts.has_lease):
+        return "", "is named like an obstacle, but holds most of the turbines, and is left out"
+    if not (share or facts.has_substation):
+        return "obstacle", "is a polygon of no known type, and is read as an obstacle"
+    if share and not facts.has_lease and (facts.hold_most or share > 0.5):
+        return "boundary", "is a polygon of no known type, and is read as the boundary"
+    return "", "is a polygon of no known type with stations in it, and is left out"

@@ -1,0 +1,34 @@
+"""The powers that the turbines' own file gives, held against the farm's `turbine_mw`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from infield.formats.partial_farm import PartialFarm
+from infield.formats.text import warn
+
+
+def settle_powers(data: dict[str, Any], owners: Mapping[str, PartialFarm]) -> None:
+    home, turbines, unit = owners.get("turbines"), data.get("turbines"), data.get("turbine_mw")
+    if not home or home.native or not turbines:
+        return
+    unrated = [turbine for turbine in turbines if not turbine.get("power_mw")]
+    cables = data.get("cables")
+    # Where cables count turbines, a rating is only the unit that they count in.
+    by_amperes = isinstance(cables, list) and any(isinstance(c, dict) and c.get("ampacity_a") for c in cables)
+    if home.power_fault and unrated and (by_amperes or data.get("losses")):
+        raise home.power_fault
+    own = home.data.get("turbine_mw")
+    if unrated and own and unit and own != unit:
+        if by_amperes:
+            data["turbines"] = [turbine | {"power_mw": turbine.get("power_mw") or own} for turbine in turbines]
+            fate = "and keep that whatever turbine_mw says; `turbines: [{power_mw: …}]` changes them all"
+        else:
+            fate = f"but turbine_mw of {owners['turbine_mw'].path} makes them {unit} MW"
+        warn(home.path, f"its turbines have {own:g} MW, {fate}")
+    elif 0 < len(unrated) < len(turbines) and not unit:
+        powers = [power for turbine in turbines if isinstance(power := turbine.get("power_mw"), int | float)]
+        data["turbine_mw"] = max(powers, default=None)
+        reason = (
+            f"the turbines that state no power ({len(unrated):,}, such as {unrated[0]['id']}) are given the largest"
+        )
+        warn(home.path, f"{reason}, {data['turbine_mw']} MW; turbine_mw sets another")

@@ -1,0 +1,46 @@
+"""A boundary that reaches the stations outside it."""
+
+from typing import Any
+
+import numpy as np
+
+from infield.formats.text import some, warn
+from infield.model import Farm
+
+_TOUCHING_M = 5e-4
+# Room for the cables around a station that is taken in.
+_MARGIN_M = 50.0
+
+
+def widened_boundary(farm: Farm, place: object, *, with_turbines: bool) -> list[Any] | None:
+    """A substation often stands outside the lease. So may a few turbines, if the outline was traced from a map."""
+    if not farm.boundary:
+        return None
+    import shapely
+
+    lease, count = shapely.Polygon(farm.boundary), len(farm.turbines)
+    points = shapely.points(farm.positions())
+    shapely.prepare(lease)
+    outside = np.flatnonzero(~shapely.dwithin(lease, points, _TOUCHING_M))
+    gaps = shapely.distance(lease, points[outside])
+    if (gaps[outside < count] > _MARGIN_M).sum() > count / 2:
+        warn(place, "most turbines lie outside the boundary: is it this farm's, and in the right coordinates?")
+        return None
+    taken = [(int(i), gap) for i, gap in zip(outside, gaps, strict=True) if with_turbines or i >= count]
+    if not taken:
+        return None
+    margin = max(_MARGIN_M, 2 * (farm.rules.clearance_m or 0))
+    hull, water = lease.convex_hull, []
+    for i, gap in taken:
+        room = points[i].buffer(margin, quad_segs=1)
+        shore = lease.intersection(points[i].buffer(3 * gap + (10 if i >= count else 2) * margin, quad_segs=2))
+        water.append(shapely.union(shore, room).convex_hull)
+        if i >= count and not hull.intersects(points[i]):  # Its feeders fan out to the whole side that faces it.
+            fan = shapely.get_parts(shapely.union(hull, room).convex_hull.difference(hull))
+            water += [part.buffer(0.01, join_style="mitre") for part in fan if part.intersects(room)]
+    whole = max(shapely.get_parts(shapely.union_all([lease, *water])), key=lambda part: part.area)
+    stations = farm.stations
+    names = some([stations[i].id for i, _ in taken])
+    reason = f"{names} {'lies' if len(taken) == 1 else 'lie up to'} {max(gap for _, gap in taken):,.1f} m outside"
+    warn(place, f"{reason} the boundary, which is widened by the water between them")
+    return list(map(list, shapely.Polygon(whole.exterior).simplify(1e-6).exterior.coords[:-1]))

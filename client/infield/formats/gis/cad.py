@@ -1,0 +1,146 @@
+"""What a DXF drawing means: its layers, the labels beside its points, and the data that Infield attaches."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infield.formats.choices import how
+from infield.formats.coordinates.systems import is_known
+from infield.formats.gis import DXF_APPLICATION
+from infield.formats.gis.features import Feature, Layer
+from infield.formats.kinds import kind_in, kind_of_layer, kind_of_shape
+from infield.formats.text import warn
+from infield.report.scene import spacing_m
+
+_UNITS = {"2": ("feet", 0.3048), "4": ("millimetres", 1e-3), "5": ("centimetres", 0.01), "7": ("kilometres", 1e3)}
+_LARGEST_SYMBOL_M = 300
+
+
+def drawing_layers(path: Path, entities: Layer, text: str) -> list[Layer]:
+    lines = text.split("\n")
+    attached = _attached(
+        [(code.strip(), value.rstrip("\r")) for code, value in zip(lines[::2], lines[1::2], strict=False)]
+    )
+    crs = next((str(data["crs"]) for data in attached.values() if is_known(str(data.get("crs", "")))), "")
+    layers: dict[str, Layer] = {}
+    labels: list[tuple[Layer, Feature]] = []
+    for feature in entities.features:
+        fields, name = feature.properties, feature.properties.get("Layer") or "0"
+        if fields.get("PaperSpace") == 1:
+            continue
+        layer = layers.setdefault(name, Layer(name, crs, [], drawn=True))
+        feature.place = f"{path}, layer {name}, entity {fields.get('EntityHandle') or len(layer.features) + 1}"
+        attributes = fields.get("BlockAttributes")
+        feature.properties = dict(entry.partition(" ")[::2] for entry in ([] if attributes is None else attributes))
+        feature.properties |= {
+            k: v for k, v in attached.get(fields.get("EntityHandle") or "", {}).items() if k != "crs"
+        }
+        if (block := fields.get("BlockName")) and kind_in(block):
+            feature.properties.setdefault("type", block)
+        if feature.shape == "Point" and fields.get("Text"):
+            feature.properties["label"] = fields["Text"]
+            labels.append((layer, feature))
+        else:
+            layer.features.append(feature)
+    _to_metres(
+        path, text, [feature for layer in layers.values() for feature in layer.features] + [f for _, f in labels]
+    )
+    for layer in layers.values():
+        _symbols_to_points(layer)
+    _attach_labels(path, list(layers.values()), labels)
+    return list(layers.values())
+
+
+def _attached(pairs: list[tuple[str, str]]) -> dict[str, dict[str, Any]]:
+    """Our extended data, which GDAL does not pass on, by the handle of its entity."""
+    texts: dict[str, str] = {}
+    handle = owner = ""
+    for code, value in pairs:
+        handle = value.strip() if code == "5" else handle
+        owner = value if code == "1001" else "" if code == "0" else owner
+        if code == "1000" and owner == DXF_APPLICATION:
+            texts[handle] = texts.get(handle, "") + value
+    found = {}
+    for handle, text in texts.items():
+        with suppress(ValueError, TypeError, RecursionError):
+            found[handle] = dict(json.loads(text))
+    return found
+
+
+def _middle(feature: Feature) -> Any:
+    xy = np.array(feature.parts[0][0] if feature.shape == "Polygon" else feature.parts[0], float).reshape(-1, 2)
+    return (xy.min(axis=0) + xy.max(axis=0)) / 2
+
+
+def _to_metres(path: Path, text: str, features: list[Feature]) -> None:
+    """Templates state inches or millimetres whatever is drawn, so the unit counts only if metres make no sense."""
+
+    def scaled(value: Any) -> Any:
+        return [scaled(part) for part in value] if isinstance(value, list) else value * metres
+
+    stated = re.search(r"\$INSUNITS\s+70\s+(\d+)", text)
+    if not stated or stated[1] not in _UNITS or len(features) < 2:
+        return
+    unit, metres = _UNITS[stated[1]]
+    size = np.ptp([_middle(feature) for feature in features], axis=0).max()
+    if not 200 < size < 150_000 and 200 < size * metres < 150_000:
+        warn(path, f"is drawn in {unit}, which are made metres")
+        for feature in features:
+            feature.parts = scaled(feature.parts)
+    elif unit == "feet":
+        warn(path, f"says it is in feet, which count only with a crs in feet: {how(path, 'crs', '', 'EPSG:…')}")
+
+
+def _symbols_to_points(layer: Layer) -> None:
+    """On a layer of stations, a circle, a cross or a hatch marks one, and several at one spot mark the same."""
+    if kind_of_layer(layer.name) not in ("turbines", "substations") or kind_of_shape(layer.name):
+        return
+    kept: dict[tuple[int, int], Feature] = {}
+    others = []
+    for feature in sorted(layer.features, key=lambda feature: feature.shape != "Point"):
+        outline = feature.parts[0][0] if feature.shape == "Polygon" else feature.parts[0]
+        if feature.shape == "Point" and feature.properties:
+            others.append(feature)
+        elif (
+            feature.shape != "Point" and np.ptp(outline, axis=0).max() > _LARGEST_SYMBOL_M and outline[0] != outline[-1]
+        ):
+            others.append(feature)
+            continue
+        middle = _middle(feature)
+        east, north = (middle // 2).astype(int).tolist()
+        if not any((east + i, north + j) in kept for i in (-1, 0, 1) for j in (-1, 0, 1)):
+            kept[east, north] = Feature(feature.place, "Point", [middle.tolist()], feature.properties)
+    layer.features = others + [feature for feature in kept.values() if not feature.properties]
+
+
+def _attach_labels(path: Path, layers: list[Layer], labels: list[tuple[Layer, Feature]]) -> None:
+    """A text names the point that it stands beside. On a layer of stations with nothing else, it is the station."""
+    from scipy.spatial import KDTree
+
+    points = [feature for layer in layers for feature in layer.features if feature.shape == "Point"]
+    bare = {
+        layer.name
+        for layer in layers
+        if not layer.features and kind_of_layer(layer.name) in ("turbines", "substations")
+    }
+    gaps, nearest, reach = np.full(len(labels), np.inf), np.zeros(len(labels), int), 0.0
+    if points and labels:
+        xy = np.array([point.parts[0] for point in points])
+        gaps, nearest = KDTree(xy).query([label.parts[0] for _, label in labels])
+        reach = spacing_m(xy) / 2 or _LARGEST_SYMBOL_M
+    unused = []
+    named = {i for i, point in enumerate(points) if "id" in point.properties}
+    for i in np.argsort(gaps, kind="stable"):
+        layer, label = labels[i]
+        if gaps[i] <= reach and nearest[i] not in named and "label" not in points[nearest[i]].properties:
+            points[nearest[i]].properties["label"] = label.properties["label"]
+        elif gaps[i] > reach and layer.name in bare:
+            layer.features.append(label)
+        elif not (gaps[i] <= reach and nearest[i] in named):
+            unused.append(label.properties["label"])
+    if unused:
+        warn(path, f"texts that name no point are not read, such as {unused[0]!r:.40} ({len(unused):,} in all)")

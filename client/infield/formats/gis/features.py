@@ -1,0 +1,108 @@
+"""Features in layers: what every GIS or CAD file comes down to."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from infield.formats.choices import Choices
+from infield.formats.numbers import Cell
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.rows import Row
+from infield.formats.text import fault, warn
+from infield.formats.vocabulary import Heading
+
+
+@dataclass(slots=True)
+class Feature:
+    """`parts` has the coordinates of each Point, LineString or Polygon, as in GeoJSON.
+
+    `number` is the file's own id for it, and `kind` what the conventions of its format make it.
+    """
+
+    place: str
+    shape: str
+    parts: list[Any]
+    properties: dict[str, Any]
+    number: str = ""
+    kind: str = ""
+
+
+@dataclass
+class Layer:
+    """`headings` overrule the usual meaning of some properties. In a `drawn` layer a closed line is an area."""
+
+    name: str
+    crs: str
+    features: list[Feature]
+    headings: dict[str, Heading] = field(default_factory=dict)
+    drawn: bool = False
+
+
+@dataclass(frozen=True)
+class Group:
+    """Features of one layer, with their properties as a table."""
+
+    layer: Layer
+    features: list[Feature]
+    columns: Columns
+    rows: list[Row]
+
+    def texts(self, row: Row, role: str) -> list[str]:
+        return list(filter(None, map(row.text, self.columns.having(role))))
+
+
+def features_of(place: str, geometry: Any, properties: dict[str, Any], number: str = "") -> Iterator[Feature]:
+    """One for each sort of shape in a GeoJSON geometry."""
+    shapes: dict[str, list[Any]] = {}
+    members = [geometry] if geometry else []
+    for member in members:
+        if member["type"] == "GeometryCollection":
+            members += member["geometries"]
+        else:
+            parts = member["coordinates"] if member["type"].startswith("Multi") else [member["coordinates"]]
+            shapes.setdefault(member["type"].removeprefix("Multi"), []).extend(filter(None, parts or ()))
+    if unknown := shapes.keys() - {"Point", "LineString", "Polygon"}:
+        raise fault(place, f"has a geometry of the unknown type {unknown.pop()!r:.40}")
+    if not any(shapes.values()):
+        warn(place, "has no geometry, and is left out")
+    yield from (Feature(place, shape, parts, properties, number) for shape, parts in shapes.items() if parts)
+
+
+def as_geojson(shapes: Any) -> list[Any]:
+    """An array of shapely's geometries, in which None stays None."""
+    import shapely
+
+    return json.loads("[" + ",".join(text or "null" for text in shapely.to_geojson(shapes)) + "]")
+
+
+def grouped(path: Path, layer: Layer, features: Sequence[Feature], choices: Choices) -> Group:
+    """Without the features that the user's choice of rows leaves out."""
+    names = list(dict.fromkeys(name for feature in features for name in feature.properties))
+    columns = Columns(path, str(path) if layer.name == path.stem else f"{path}, layer {layer.name}", names, choices)
+    for i, name in enumerate(names):
+        if (
+            (own := layer.headings.get(name))
+            and i not in columns.excused
+            and not {own.role, getattr(columns.headings[i], "role", "")} & columns.chosen
+        ):
+            columns.headings[i] = own
+    rows = [Row(feature.place, [_cell(feature.properties.get(name)) for name in names]) for feature in features]
+    owners = {id(row): feature for row, feature in zip(rows, features, strict=True)}
+    rows = columns.taken(rows)
+    return Group(layer, [owners[id(row)] for row in rows], columns, rows)
+
+
+def chosen_layers(path: Path, layers: list[Layer], choices: Choices) -> list[Layer]:
+    names = {name: None for layer in layers for feature in layer.features for name in feature.properties}
+    choices.check_names(path, names, [layer.name for layer in layers])
+    return [replace(layer, crs=choices.crs or layer.crs) for layer in layers if choices.kind(layer.name) != "ignore"]
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e15:
+        return float(value)
+    return "" if value is None or value != value else str(value)

@@ -1,0 +1,151 @@
+"""A layout from lines."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from infield.formats.areas import point
+from infield.formats.choices import Choices, folded, how
+from infield.formats.coordinates.projection import on_plane
+from infield.formats.coordinates.systems import Points
+from infield.formats.documents import expecting
+from infield.formats.gis import SNAP_M
+from infield.formats.gis.features import Layer, chosen_layers, grouped
+from infield.formats.gis.sites import claim_of
+from infield.formats.kinds import kind_of_layer
+from infield.formats.tables.schedules import station_finder
+from infield.formats.text import fault, warn
+from infield.model import Farm, Link
+from infield.report.scene import printable
+
+# A line may also end at the edge of a substation's platform.
+_PLATFORM_M = 100.0
+
+
+@dataclass(frozen=True)
+class _Line:
+    place: str
+    name: str
+    route: Points
+    cable: str | None
+    is_spare: bool
+    ends: tuple[str, str] | None
+    is_mapped: bool  # It is from OpenStreetMap, where the user cannot mend it.
+
+
+def read_routes(path: Path, layers: list[Layer], farm: Farm, choices: Choices) -> list[Link]:
+    """A line joins the stations that it names, or else those at its ends. It is cut at any other that it visits."""
+    with expecting(path, "GIS data"):
+        lines = [line for layer in chosen_layers(path, layers, choices) for line in _lines(path, layer, farm, choices)]
+    stations = _Stations(farm)
+    links, strays = [], []
+    for line in _joined(lines, stations):
+        route = line.route
+        if line.ends:
+            a, b = (stations.index[end] for end in line.ends)
+            route = route[::-1] if math.dist(route[0], stations.xy[b]) < math.dist(route[0], stations.xy[a]) else route
+            stops = [(0, a), (len(route) - 1, b)]
+        elif not (stops := _stops(path, line, stations)):
+            strays.append(line)
+        for (first, a), (last, b) in pairwise(stops):
+            points = np.vstack([stations.xy[a], route[first + 1 : last], stations.xy[b]]).tolist()
+            ends = stations.ids[a], stations.ids[b]
+            links.append(Link(*ends, line.cable, 0 if line.is_spare else None, route=tuple(map(tuple, points))))
+    if strays:
+        reason = f"{strays[0].name or 'a line'!r:.60} meets no turbine, as an export cable would, and is left out"
+        warn(strays[0].place, f"{reason} ({len(strays)} in all)")
+    return links
+
+
+class _Stations:
+    def __init__(self, farm: Farm) -> None:
+        self.xy, self.turbines = farm.positions(), len(farm.turbines)
+        self.ids = [station.id for station in farm.stations]
+        self.index = {name: i for i, name in enumerate(self.ids)}
+        self.points = self.xy @ np.array([1, 1j])
+
+    def near(self, vertex: Points, *, is_end: bool) -> int | None:
+        distances = np.abs(self.points - complex(*vertex))
+        i = int(distances.argmin())
+        return i if distances[i] <= (_PLATFORM_M if is_end and i >= self.turbines else SNAP_M) else None
+
+
+def _lines(path: Path, layer: Layer, farm: Farm, choices: Choices) -> Iterator[_Line]:
+    group = grouped(path, layer, [feature for feature in layer.features if feature.shape == "LineString"], choices)
+    find = station_finder(farm)
+    cables = {folded(printable(cable.name)): cable.name for cable in farm.cables}
+    for feature, row in zip(group.features, group.rows, strict=True):
+        claim, firm, _ = claim_of(group, feature, row)
+        closed = feature.parts[0][0] == feature.parts[-1][-1]
+        if claim not in ("", "cable") and (firm or feature.kind or closed):
+            continue
+        if not claim and layer.drawn and (closed or kind_of_layer(layer.name)):
+            continue
+        parts = [on_plane(path, list(map(point, part)), layer.crs, farm) for part in feature.parts]
+        if any(len(part) < 2 or not np.isfinite(part).all() for part in parts):
+            raise fault(feature.place, "is not a line of at least two points on the farm's plane")
+        a, b, cable, load, name = (
+            next(iter(group.texts(row, role)), "") for role in ("from", "to", "cable", "load", "id")
+        )
+        ends = (start, end) if (start := find(a)) and (end := find(b)) else None
+        if cable not in cables.values():
+            cable = cables.get(folded(printable(cable or layer.name)), cable)
+        line = _Line(feature.place, name, parts[0], cable or None, load in ("0", "0.0"), ends, bool(feature.kind))
+        if ends:
+            origin = (
+                next(np.array((s.x, s.y)) for s in farm.stations if s.id == ends[0]) if len(parts) > 1 else parts[0][0]
+            )
+            yield replace(line, route=_chained(parts, origin))
+        else:
+            yield from (replace(line, route=part) for part in parts)
+
+
+def _chained(parts: list[Points], origin: Points) -> Points:
+    """The pieces of one cable, which a GIS keeps in any order and direction."""
+    route = np.empty((0, 2))
+    while parts:
+        at = route[-1] if len(route) else origin
+        _, i, step = min((math.dist(at, part[::step][0]), i, step) for i, part in enumerate(parts) for step in (1, -1))
+        piece = parts.pop(i)[::step]
+        route = np.vstack([route, piece[1:] if len(route) and (piece[0] == at).all() else piece])
+    return route
+
+
+def _joined(lines: list[_Line], stations: _Stations) -> list[_Line]:
+    """Lines that meet end to end in open water are one."""
+    whole: dict[int, _Line] = {}
+    loose: dict[tuple[float, ...], int] = {}
+
+    def open_ends(line: _Line) -> list[tuple[float, ...]]:
+        ends = () if line.ends else (line.route[0], line.route[-1])
+        return [tuple(end.round(1)) for end in ends if stations.near(end, is_end=False) is None]
+
+    for number, line in enumerate(lines):
+        for end in open_ends(line):
+            if (other := whole.pop(loose.pop(end, -1), None)) is not None:
+                inward, outward = (r if tuple(r[0].round(1)) == end else r[::-1] for r in (other.route, line.route))
+                line = replace(line, route=np.vstack([inward[::-1], outward[1:]]), cable=line.cable or other.cable)
+        whole[number] = line
+        loose |= dict.fromkeys(open_ends(line), number)
+    return list(whole.values())
+
+
+def _stops(path: Path, line: _Line, stations: _Stations) -> list[tuple[int, int]]:
+    """The vertices of a line that lie at a station, each with that station. None, if it is no array cable."""
+    last = len(line.route) - 1
+    near = [stations.near(vertex, is_end=i in (0, last)) for i, vertex in enumerate(line.route)]
+    stops = [(i, station) for i, station in enumerate(near) if station is not None]
+    if all(station >= stations.turbines for _, station in stops):
+        return []
+    if None in (near[0], near[-1]) and line.is_mapped:
+        warn(line.place, "ends in open water, and is read only from station to station")
+    elif None in (near[0], near[-1]):
+        choice = how(path, "kinds", line.name or "NAME", "ignore")
+        raise fault(
+            line.place, f"is a line that does not end within {SNAP_M:g} m of a station: mend it, or give {choice}"
+        )
+    return [next(visits) for _, visits in groupby(stops, key=lambda stop: stop[1])]

@@ -1,0 +1,182 @@
+"""A farm from features: points are stations, and polygons the boundary or obstacles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infield.formats.areas import point
+from infield.formats.choices import Choices, how
+from infield.formats.coordinates.agreement import SLACK_M, fit, rounding_m
+from infield.formats.coordinates.systems import WGS84, in_rough_metres, is_geographic, look_like_degrees
+from infield.formats.documents import expecting
+from infield.formats.gis.features import Feature, Group, Layer, chosen_layers, grouped
+from infield.formats.gis.osm import OSM_ELEMENTS
+from infield.formats.kinds import kind_of, kind_of_layer, kind_of_shape
+from infield.formats.numbers import decimal_mark
+from infield.formats.partial_farm import STATION_KEYS, Area, PartialFarm
+from infield.formats.tables.pairs import find_pairs
+from infield.formats.tables.positions import check_count
+from infield.formats.tables.rows import Row
+from infield.formats.tables.stations import describe, station_kinds
+from infield.formats.text import fault, some, warn
+from infield.model import InputError
+
+_AT_A_STATION_M = 100
+
+
+def read_site(path: Path, every_layer: list[Layer], choices: Choices) -> PartialFarm:
+    source = PartialFarm(path)
+    layers = chosen_layers(path, every_layer, choices)
+    source.set_aside += [
+        f"the layer {x.name!r} (as `read` says)" for x in every_layer if choices.kind(x.name) == "ignore"
+    ]
+    # Beside a layer that is named for the turbines, the points of an unknown one are something else.
+    named = any((choices.kind(layer.name) or kind_of_layer(layer.name)) == "turbines" for layer in layers)
+    lines: list[tuple[Feature, str, str]] = []
+    with_turbines = []
+    with expecting(path, "GIS data"):
+        for layer in layers:
+            points = [feature for feature in layer.features if feature.shape == "Point"]
+            for shape in ("Polygon", "LineString"):
+                group = grouped(path, layer, [f for f in layer.features if f.shape == shape], choices)
+                points += _sort_shapes(source, group, lines)
+            if "turbines" in _add_stations(
+                source, grouped(path, layer, points, choices), "other" if named else "turbines"
+            ):
+                with_turbines.append(layer.name)
+        _report_lines(source, lines)
+    if len(set(with_turbines)) > 1 and not choices.layers:
+        reason = f"the turbines of the layers {some(with_turbines)} are joined"
+        warn(path, f"{reason}; if they are alternatives, give {how(path, 'layers', with_turbines[-1], 'ignore')}")
+    if choices.rows and not (source.data or source.areas):
+        raise fault(path, "has no feature among those that read.rows asks for")
+    source.crs = source.systems.get("turbines[0]") or source.crs or next((x.crs for x in layers if x.crs), "")
+    source.rate_turbines(each=True)
+    return source
+
+
+def claim_of(group: Group, feature: Feature, row: Row) -> tuple[str, bool, bool]:
+    """What a line or polygon says it is, whether that is firm, and whether it says so itself."""
+    types, names, layer = group.texts(row, "kind"), group.texts(row, "id"), group.layer.name
+    if kind := group.columns.choices.kind(layer, *names, *types, feature.number):
+        return kind, True, True
+    if exact := [word.casefold() for word in types if word.casefold() in ("boundary", "obstacle", "cable")]:
+        return exact[0], True, True
+    if feature.kind:
+        return feature.kind, False, True
+    for text in (*types, *names, layer):
+        station = kind_of(text) if len(text) > 2 and feature.shape == "Polygon" else None
+        if kind := kind_of_shape(text) or (station if station in STATION_KEYS else ""):
+            return kind, False, text is not layer
+    return "", False, False
+
+
+def _sort_shapes(source: PartialFarm, group: Group, lines: list[tuple[Feature, str, str]]) -> list[Feature]:
+    """Adds the areas to the source and the lines to `lines`, and gives the outlines of stations as points."""
+    points, layer = [], group.layer
+    for feature, row in zip(group.features, group.rows, strict=True):
+        claim, firm, own = claim_of(group, feature, row)
+        name = next(iter(group.texts(row, "id") + group.texts(row, "kind")), feature.number)
+        polygons = feature.parts
+        if feature.shape == "LineString":
+            closed = all(len(part) > 3 and part[0] == part[-1] for part in feature.parts)
+            if not closed or claim in ("cable", "ignore") or not (claim or layer.drawn):
+                lines.append((feature, "cable" if group.texts(row, "from") else claim, layer.crs))
+                continue
+            polygons = [[part] for part in feature.parts]
+        polygons = [[list(map(point, ring)) for ring in rings] for rings in polygons]
+        if claim in STATION_KEYS:
+            import shapely
+
+            centre = shapely.MultiPolygon([(rings[0], []) for rings in polygons]).centroid
+            points.append(replace(feature, shape="Point", parts=[centre.coords[0]], kind=claim))
+        elif claim == "ignore":
+            source.set_aside.append(f"the polygon {name!r:.60} (as `read` says)")
+        else:
+            claim = "" if claim == "cable" and not firm else claim  # Such as the safety zone of a cable.
+            source.areas.append(Area(feature.place, name, layer.name, polygons, layer.crs, claim, firm, own))
+    shown = {column for role in ("id", "kind", "from", "to", "cable", "load") for column in group.columns.having(role)}
+    unused = [c for c in range(len(group.columns.names)) if c not in shown and any(row[c] != "" for row in group.rows)]
+    if unused:
+        shapes = "polygons" if group.features[0].shape == "Polygon" else "lines"
+        source.set_aside.append(f"of the {shapes} in {layer.name}: {some([group.columns.names[c] for c in unused])}")
+    return points
+
+
+def _add_stations(source: PartialFarm, group: Group, default: str) -> set[str]:
+    columns, layer = group.columns, group.layer
+    if not group.rows:
+        return set()
+    told = [feature.kind for feature in group.features]
+    if not any(told):
+        check_count(columns, len(told) if default == "turbines" or kind_of_layer(layer.name) == "turbines" else 0)
+    kinds = station_kinds(source, columns, group.rows, layer.name, told=told, default=default)
+    found = [entry for entry in zip(group.features, group.rows, kinds, strict=True) if entry[2] in STATION_KEYS]
+    if not found:
+        return set()
+    check_count(columns, len(found))
+    features, rows, keys = zip(*found, strict=True)
+    mark = decimal_mark((row[c] for row in rows for c in columns.having("power_mw") if isinstance(row[c], str)), ",")
+    numbers = ["" if layer.drawn else feature.number for feature in features]
+    is_osm = all(feature.number.startswith(OSM_ELEMENTS) for feature in features)
+    stations = describe(source, columns, rows, keys, mark, fallback=numbers, forgiving=is_osm)
+    xy = np.array([point(feature.parts[0]) for feature in features])
+    crs = layer.crs
+    if not crs and look_like_degrees(xy) and len(xy) > 1 and np.ptp(xy, axis=0).max() < 2 and not layer.drawn:
+        warn(
+            columns.place,
+            f"names no crs, and is read as WGS 84; otherwise give {how(source.path, 'crs', '', 'EPSG:…')}",
+        )
+        crs = WGS84
+    for feature, key, station in zip(features, keys, stations, strict=True):
+        for i, part in enumerate(feature.parts, 1):
+            x, y = point(part)
+            name = station["id"] if len(feature.parts) == 1 else _part_name(group, feature, station["id"], i)
+            source.add_station(key, station | {"id": name, "x": x, "y": y}, place=feature.place, crs=crs)
+    _check_stated_positions(group, rows, xy, crs)
+    columns.account(source, rows, "" if layer.name == source.path.stem else f"{layer.name}: ")
+    return set(keys)
+
+
+def _part_name(group: Group, feature: Feature, name: str, number: int) -> str:
+    is_named = feature.number or any(feature.properties.get(group.columns.names[c]) for c in group.columns.having("id"))
+    return f"{name}-{number}" if is_named else ""
+
+
+def _check_stated_positions(group: Group, rows: Sequence[Row], xy: Any, crs: str) -> None:
+    """Properties that repeat the geometry, in whichever system, need no warning."""
+    for pair in find_pairs(group.columns, rows, strict=False):
+        try:
+            stated = pair.points(rows, [""] * len(rows), ".")
+        except InputError:
+            continue
+        slack = SLACK_M + (rounding_m(stated) if pair.in_degrees else 0)
+        ours, theirs = in_rough_metres(xy, crs), in_rough_metres(stated, WGS84 if pair.in_degrees else "")
+        same_place = not (pair.in_degrees and is_geographic(crs)) or np.abs(stated - xy).max() * 111_200 < slack
+        if same_place and fit(theirs, ours).is_congruent(slack):
+            group.columns.excused |= dict.fromkeys((pair.x, pair.y), "agrees with the geometry")
+
+
+def _report_lines(source: PartialFarm, lines: list[tuple[Feature, str, str]]) -> None:
+    """One that ends at a station is a cable, which `evaluate` reads. Any other might have been meant as a limit."""
+    stations = np.array([(s["x"], s["y"]) for key in STATION_KEYS for s in source.data.get(key, [])]).reshape(-1, 2)
+    strays = []
+    for feature, claim, crs in lines:
+        if claim not in ("cable", "ignore"):
+            xy = in_rough_metres(np.vstack([point(feature.parts[0][0]), point(feature.parts[-1][-1]), stations]), crs)
+            if not (np.linalg.norm(xy[2:] - xy[:2, None], axis=2) < _AT_A_STATION_M).any() or claim in (
+                "boundary",
+                "obstacle",
+            ):
+                strays.append(feature)
+    if len(lines) > len(strays):
+        source.set_aside.append(f"{len(lines) - len(strays):,} lines (cables, for `evaluate`)")
+    if strays:
+        source.set_aside.append(f"{len(strays):,} lines (no cables)")
+        reason = (
+            f"is a line, and is no part of the farm ({len(strays)} in all); a boundary or an obstacle must be closed"
+        )
+        warn(strays[0].place, reason)

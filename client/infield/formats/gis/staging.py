@@ -1,0 +1,148 @@
+"""Copies of a user's file for GDAL to read.
+
+GDAL picks its driver by content, and several drivers follow a file to other files and hosts. So it is only ever
+shown a copy, under a name of ours, that is known to be what its suffix says and to point nowhere.
+"""
+
+import io
+import re
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, tostring
+
+from infield.formats.gis import GIS_SUFFIXES
+from infield.formats.text import LARGEST_FILE_BYTES, fault, read_bytes, read_text, warn
+
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_MARKS = {".shp": rb"\0\0\x27\x0a", ".gpkg": rb"SQLite format 3\0", ".pbf": rb"\0\0\0.\x0a\x09OSMHeader"}
+_KML_LINKS = ("NetworkLink", "GroundOverlay", "ScreenOverlay", "PhotoOverlay", "Model")
+_KML_KEPT = {
+    "Document", "Folder", "Placemark", "name", "description", "ExtendedData", "Data", "value", "SchemaData",
+    "SimpleData", "Point", "LineString", "LinearRing", "Polygon", "MultiGeometry", "outerBoundaryIs",
+    "innerBoundaryIs", "coordinates",
+}  # fmt: skip
+
+
+def stage(path: Path, folder: Path) -> list[tuple[str, Path]]:
+    """The name and the copy of each data set in the file."""
+    suffix = path.suffix.lower()
+    if suffix in (".zip", ".shz", ".kmz"):
+        files = _unpacked(path)
+    elif suffix == ".dxf":
+        files = {PurePosixPath(path.name): read_text(path).encode(errors="replace")}
+    else:
+        files = {PurePosixPath(path.name): read_bytes(path)}
+        for other in path.parent.iterdir() if suffix == ".shp" else ():
+            if other.stem == path.stem and other.suffix.lower() in _SIDECARS:
+                files[PurePosixPath(other.name)] = read_bytes(other)
+        if suffix == ".gpkg" and (log := path.with_name(f"{path.name}-wal")).is_file():  # It is open in a GIS.
+            (folder / "0.gpkg-wal").write_bytes(read_bytes(log))
+    beside = {(name.with_suffix(""), name.suffix.lower()): content for name, content in files.items()}
+    staged: list[tuple[str, Path]] = []
+    for name, content in files.items():
+        if (kind := name.suffix.lower()) in (*_MARKS, ".kml", ".osm", ".dxf"):
+            place = str(path) if name.name == path.name else f"{path}, {name}"
+            copy = folder / f"{len(staged)}{kind}"
+            copy.write_bytes(_checked(place, kind, content))
+            for sidecar in _SIDECARS if kind == ".shp" else ():
+                if (found := beside.get((name.with_suffix(""), sidecar))) is not None:
+                    copy.with_suffix(sidecar).write_bytes(found)
+                elif sidecar == ".shx":
+                    raise fault(place, f"needs {name.stem}.shx beside it: a shapefile is several files")
+                elif sidecar == ".dbf":
+                    warn(place, f"has no {name.stem}.dbf beside it, so its names and powers are not known")
+            staged.append((path.stem if suffix == ".kmz" else name.stem, copy))
+    if not staged:
+        raise fault(path, "holds no shapefile, GeoPackage, KML, DXF or OpenStreetMap file")
+    return staged
+
+
+def _unpacked(path: Path) -> dict[PurePosixPath, bytes]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(read_bytes(path)))
+        if sum(part.file_size for part in archive.infolist()) > LARGEST_FILE_BYTES:
+            raise fault(path, f"unpacks to more than the limit of {LARGEST_FILE_BYTES // 2**20} MB")
+        names = {PurePosixPath(name): name for name in archive.namelist()}
+        wanted = [name for name in names if name.suffix.lower() in (*GIS_SUFFIXES, *_SIDECARS)]
+        return {name: archive.read(names[name]) for name in wanted if not name.name.startswith("._")}
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise fault(path, f"is not a readable zip archive ({error!s:.100})") from None
+
+
+def _checked(place: str, kind: str, content: bytes) -> bytes:
+    if kind in (".kml", ".osm"):
+        return _rewritten(place, kind, content)
+    if kind == ".dxf":
+        # It must begin as a drawing does, and hold no mark by which another driver would claim it.
+        start = re.match(rb"(?:\s*999\s*\n[^\n]*\n)*(?=\s*0\s*\n\s*SECTION)", content)
+        if start and not re.search(rb"(?i)<(OGR|GDAL|VRT|WFS)", content):
+            return content[start.end() :].lstrip(b"\n")
+    elif re.match(_MARKS[kind], content, re.DOTALL) and not (kind == ".gpkg" and b"virtualogr" in content.lower()):
+        return content
+    raise fault(place, f"is not a plain {kind} file: it is damaged, of another format, or points to other files")
+
+
+def _rewritten(place: str, kind: str, content: bytes) -> bytes:
+    from defusedxml import ElementTree
+
+    try:
+        root = ElementTree.fromstring(content.lstrip(b" \t\r\n"))
+    except (ParseError, ValueError, LookupError) as error:
+        raise fault(place, f"is not valid {kind} XML: {error!s:.150}") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if root.tag != kind[1:]:
+        raise fault(place, f"is not a {kind} file: its outermost element is {root.tag!r:.40}")
+    try:
+        return tostring(_plain_kml(place, root) if kind == ".kml" else _plain_osm(root), "utf-8", xml_declaration=True)
+    except RecursionError:
+        raise fault(place, "is nested too deeply") from None
+
+
+def _plain_kml(place: str, root: Any) -> Element:
+    """Only shapes, names and data, the last as untyped text so that none is lost to a wrong schema."""
+    if links := [element.tag for element in root.iter() if element.tag in _KML_LINKS]:
+        warn(place, f"links and overlays are not opened: {', '.join(sorted(set(links)))} ({len(links):,} in all)")
+    for element in root.iter():
+        if element.tag == "ExtendedData":
+            for simple in element.findall("SchemaData/SimpleData"):
+                element.append(data := Element("Data", name=simple.get("name", "")))
+                data.append(value := Element("value"))
+                value.text = simple.text
+        element[:] = [child for child in element if child.tag in _KML_KEPT and child.tag != "SchemaData"]
+        # A mark keeps the user's names apart from the fields that GDAL adds.
+        element.attrib = {"name": "data_" + element.get("name", "").encode().hex()} if element.tag == "Data" else {}
+    root.set("xmlns", "http://www.opengis.net/kml/2.2")
+    return root
+
+
+def _plain_osm(root: Any) -> Element:
+    """Nodes, ways and relations in that order, which GDAL needs and Overpass does not keep."""
+    kept = [element for element in root if element.get("action") != "delete"]
+    nodes = {
+        nd.get("ref"): _node(nd.get("ref"), nd)
+        for way in root.iter("way")
+        for nd in way
+        if nd.get("lat") and nd.get("ref")
+    }
+    for number, way in enumerate(element for element in kept if element.tag == "way"):
+        if (centre := way.find("center")) is not None and not any(nd.get("lat") for nd in way.iter("nd")):
+            nodes[f"centre {number}"] = node = _node(str(-(2**40) - number), centre)
+            node.extend(way.findall("tag"))
+            way.tag = "centred"
+    for node in (element for element in kept if element.tag == "node"):
+        if len(node) or node.get("id") not in nodes:
+            nodes[node.get("id")] = node
+    plain = Element("osm", version="0.6")
+    plain.extend([*nodes.values(), *(element for tag in ("way", "relation") for element in kept if element.tag == tag)])
+    for element in plain:
+        element[:] = [child for child in element if child.tag in ("tag", "nd", "member")]
+        for child in element:
+            del child[:]
+    return plain
+
+
+def _node(number: str, at: Any) -> Element:
+    return Element("node", id=number, lat=at.get("lat", ""), lon=at.get("lon", ""))

@@ -1,0 +1,98 @@
+"""A farm, with the account of what was read from where."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infield.formats.choices import Choices
+from infield.formats.partial_farm import PartialFarm
+from infield.model import Farm
+from infield.report.scene import spacing_m
+from infield.report.wording import counted, distance
+
+_MOST_ENTRIES, _WIDTH = 300, 100
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`farm` has stand-ins for the keys that no file gives, which `lacking` names. `str()` is the full account."""
+
+    farm: Farm
+    lacking: tuple[str, ...]
+    _sources: Sequence[PartialFarm] = field(repr=False)
+    _owners: dict[str, PartialFarm] = field(repr=False)
+    _choices: dict[Path, Choices] = field(default_factory=dict, repr=False)
+
+    def to_mapping(self) -> dict[str, Any]:
+        """The farm in Infield's own form, without the stand-ins."""
+        return {key: value for key, value in self.farm.to_mapping().items() if key not in self.lacking}
+
+    def line(self) -> str:
+        facts = self._facts()
+        shown = [
+            text
+            for key, text in facts.items()
+            if key not in ("cables", "substations", "turbines") or key not in self.lacking
+        ]
+        aside = sum(len(source.set_aside) for source in self._sources)
+        return f"Read {'; '.join(shown)}" + f"; {aside:,} set aside, which `infield inspect` lists" * bool(aside)
+
+    def __str__(self) -> str:
+        facts = self._facts()
+        width = max(map(len, facts.values()))
+        lines = [self.farm.name or "Farm", ""]
+        for key, text in facts.items():
+            owner = self._owners.get("turbines" if key in ("crs", "spacing") and key not in self._owners else key)
+            lines.append(f"  {text:{width}}  {owner.path if owner and key not in self.lacking else ''}".rstrip())
+        for source in self._sources:
+            lines += ["", str(source.path)]
+            keys = [key for key, owner in self._owners.items() if owner is source and key not in self.lacking]
+            lines += _entries("gives", [", ".join(keys)] if keys else [])
+            lines += _entries("read", source.used) + _entries("set aside", source.set_aside)
+        return "\n".join(lines)
+
+    def _facts(self) -> dict[str, str]:
+        farm = self.farm
+        facts = {"turbines": counted(len(farm.turbines), "turbine") + self._powers()}
+        facts["substations"] = counted(0 if "substations" in self.lacking else len(farm.substations), "substation")
+        if len(farm.turbines) > 1:
+            facts["spacing"] = f"spacing {distance(spacing_m(farm.positions()[: len(farm.turbines)]))}"
+        facts["crs"] = f"{farm.crs or 'no crs':.60}" + f", from {farm.input_crs:.60}" * bool(farm.input_crs)
+        if farm.boundary:
+            facts["boundary"] = f"boundary of {_area([farm.boundary])}"
+        if farm.obstacles:
+            facts["obstacles"] = f"{counted(len(farm.obstacles), 'obstacle')} of {_area(farm.obstacles)}"
+        if farm.seabed:
+            depth = np.abs(farm.seabed.depth)
+            facts["seabed"] = f"depths of {np.nanmin(depth):,.0f} to {np.nanmax(depth):,.0f} m"
+        facts["cables"] = counted(0 if "cables" in self.lacking else len(farm.cables), "cable type")
+        return facts
+
+    def _powers(self) -> str:
+        if not self.farm.turbine_mw and not all(turbine.power_mw for turbine in self.farm.turbines):
+            return " of no stated power"
+        powers = self.farm.powers_mw()
+        span = f"{powers.min():g}" + f" to {powers.max():g}" * bool(np.ptp(powers))
+        return f" of {span} MW ({round(powers.sum(), 3):,g} MW)"
+
+
+def _area(polygons: Sequence[Any]) -> str:
+    import shapely
+
+    km2 = sum(shapely.Polygon(polygon).area for polygon in polygons) / 1e6
+    return f"{km2:,.1f} km²" if km2 >= 1 else f"{km2:.2g} km²"
+
+
+def _entries(title: str, entries: list[str]) -> list[str]:
+    """As many to a line as fit, and none cut in two."""
+    more = [f"and {len(entries) - _MOST_ENTRIES:,} more"] if len(entries) > _MOST_ENTRIES else []
+    lines: list[str] = []
+    for entry in entries[:_MOST_ENTRIES] + more:
+        if lines and len(lines[-1]) + len(entry) < _WIDTH:
+            lines[-1] += f"; {entry}"
+        else:
+            lines.append(f"  {title * (not lines):10} {entry}")
+    return lines

@@ -1,0 +1,61 @@
+"""What the words of a type, a name or a layer say that a thing is."""
+
+import re
+
+from infield.formats.vocabulary import words
+
+_TURBINE = (
+    r"(offshore |floating )?(wind ?)?turbines?( generators?)?|wtgs?|wts?|weas?|wkas?|wecs?|owts?"
+    r"|eoliennes?|windenergieanlagen?"
+)
+_SUBSTATION = r"(offshore |onshore )?sub[ -]?stations?|oss|osp|ohvs|ocp|ocs|oscs|esp|umspannwerk|usw|sous station"
+_OTHER = r"(met ?|mess)?masts?|buoys?|f?lidars?|accommodation|wrecks?|uxo|boulders?|boreholes?|cpts?|landfall|anchors?"
+_BOUNDARY = r"\b(boundary|boundaries|borders?|leases?|site|extents?|concession|perimeter|wind ?farm)\b"
+_OBSTACLE = r"\b(obstacles?|exclusions?|wrecks?|no ?go|keep ?out|reefs?|uxo|restricted|constraints?|forbidden)\b"
+_CABLE = r"\b(cables?|kabel|strings?|feeders?|spare)\b"
+
+
+def _letters(text: str) -> str:
+    return " ".join(re.sub(r"\d+", " ", " ".join(words(text))).split())
+
+
+def kind_of(text: str) -> str | None:
+    """For a bare word: the key "turbines" or "substations", or "other" for a structure that needs no cable."""
+    name = " ".join(word for word in words(text) if not word.isdecimal())
+    patterns = {"turbines": f"{_TURBINE}|t|generator", "substations": f"{_SUBSTATION}|s|ss|sub", "other": _OTHER}
+    return next((kind for kind, pattern in patterns.items() if re.fullmatch(pattern, name)), None)
+
+
+def kind_in(text: str) -> str | None:
+    """For a phrase, such as "Met mast 100m". The last word counts, so that OSS1-WTG03 is a turbine."""
+    name = _letters(text)
+    patterns = {"turbines": _TURBINE, "substations": _SUBSTATION, "other": _OTHER}
+    found = [(m.end(), kind) for kind, pattern in patterns.items() for m in re.finditer(rf"\b({pattern})\b", name)]
+    return max(found)[1] if found else None
+
+
+def kind_of_layer(name: str) -> str | None:
+    """A layer of turbines and substations is of neither kind."""
+    kinds = set(map(kind_in, words(name))) - {None}
+    return kind_in(name) if len(kinds) <= 1 else None
+
+
+def kind_of_type(text: str) -> str | None:
+    """A type may also be a make of turbine, such as V164 or SG 14-222, or a platform with a voltage."""
+    if kind := kind_of(text) or kind_in(text):
+        return kind
+    if "transformer" in words(text) or (re.search(r"\d ?kV\b", text) and {"platform", "station"} & set(words(text))):
+        return "substations"
+    return "turbines" if re.search(r"\b[A-Z]{1,4}[ -]?(\d\d\d?\b|\d[\d.]*[-/ ]\d\d)|\d ?MW", text) else None
+
+
+def kind_of_name(name: str) -> str | None:
+    """OSS-2, "Substation North" and HR1_OSP are substations, but not MOSS1, or S1 in a row named S."""
+    return "substations" if re.fullmatch(r"(oss|osp)[a-z]|ss|sub", _letters(name)) else kind_in(name)
+
+
+def kind_of_shape(text: str) -> str:
+    """For a line or a polygon: "obstacle", "boundary", "cable" or nothing."""
+    name = _letters(text)
+    patterns = {"obstacle": _OBSTACLE, "boundary": _BOUNDARY, "cable": _CABLE}
+    return next((kind for kind, pattern in patterns.items() if re.search(pattern, name)), "")

@@ -1,0 +1,51 @@
+"""Tables and GIS files, whose columns and layers must be made sense of. Only a farm that has one imports this."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from infield.formats.choices import Choices
+from infield.formats.gis.features import Layer
+from infield.formats.gis.geojson import geojson_layers
+from infield.formats.gis.routes import read_routes
+from infield.formats.gis.sites import read_site
+from infield.formats.gis.wkt import wkt_layers
+from infield.formats.partial_farm import PartialFarm
+from infield.formats.tables import TABLE_SUFFIXES
+from infield.formats.tables.files import read_tables
+from infield.formats.tables.headers import is_header
+from infield.formats.tables.positions import read_positions
+from infield.formats.tables.schedules import is_schedule_header, read_schedule
+from infield.formats.text import fault
+from infield.model import Farm, Link
+
+
+def read_stations(path: Path, choices: Choices, geojson: Any = None) -> PartialFarm:
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        tables = read_tables(path, partial(is_header, choices=choices))
+        layers = wkt_layers(path, tables, choices)
+        return read_site(path, layers, choices) if layers else read_positions(path, tables, choices)
+    source = read_site(path, _layers(path, geojson), choices)
+    name = geojson.get("name") if geojson else path.name.partition(".osm")[0] if ".osm" in path.suffixes else None
+    if "turbines" in source.data and isinstance(name, str):
+        source.data["name"] = name
+    return source
+
+
+def read_links(path: Path, farm: Farm, choices: Choices, geojson: Any = None) -> list[Link]:
+    if path.suffix.lower() not in TABLE_SUFFIXES:
+        return read_routes(path, _layers(path, geojson), farm, choices)
+    tables = read_tables(path, partial(is_schedule_header, choices=choices))
+    if all(table.header is None for table in tables) and (layers := wkt_layers(path, tables, choices)):
+        return read_routes(path, layers, farm, choices)
+    return read_schedule(path, tables, farm, choices)
+
+
+def _layers(path: Path, geojson: Any) -> list[Layer]:
+    if geojson:
+        return geojson_layers(path, geojson)
+    from infield.formats.gis.ogr import read_layers
+
+    if not (layers := read_layers(path)):
+        raise fault(path, "holds no points, lines or polygons")
+    return layers

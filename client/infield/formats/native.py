@@ -1,0 +1,87 @@
+"""Our own format, in the keys that only a file has: `positions`, `read`, and lat and lon."""
+
+from pathlib import Path
+from typing import Any
+
+from infield.formats.choices import Choices
+from infield.formats.coordinates.systems import WGS84, is_geographic, is_known, short_name
+from infield.formats.documents import resolved
+from infield.formats.numbers import parse_angle
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
+from infield.model import InputError
+
+
+def read_native(path: Path, data: dict[str, Any]) -> PartialFarm:
+    data = {key: resolved(value) for key, value in data.items() if key != "$schema"}
+    source = PartialFarm(path, data, crs=str(data.get("crs") or ""), native=True)
+    for key in STATION_KEYS:
+        if isinstance(data.get(key), list):
+            data[key] = [_with_x_and_y(source, f"{key}[{i}]", station) for i, station in enumerate(data[key])]
+    if source.systems and not source.crs:
+        source.crs = WGS84
+    if isinstance(seabed := data.get("seabed"), dict) and isinstance(seabed.get("file"), str):
+        data["seabed"] = seabed | {"file": _beside(path, seabed["file"])}
+    return source
+
+
+def take_bases(source: PartialFarm, opened: tuple[Path, ...]) -> list[Path]:
+    """The files that this one is laid over. `opened` are those that led here."""
+    names, folder, bases = source.data.pop("positions", None), source.path.parent, []
+    for name in names if isinstance(names, list) else [] if names is None else [names]:
+        if not isinstance(name, str) or not (base := _beside(source.path, name)).is_file():
+            raise InputError("positions", f"there is no file {name!r:.200} in {folder} ({source.where('positions')})")
+        if base.resolve() in opened:
+            raise InputError("positions", f"the files name each other in a circle ({source.where('positions')})")
+        bases.append(base)
+    return bases
+
+
+def take_choices(source: PartialFarm, files: list[Path]) -> list[tuple[Path, Choices]]:
+    """What the key `read` says, and about which file. `files` are the farm's tables and GIS files."""
+    entries, found = source.data.pop("read", None), []
+    for i, entry in enumerate(entries if isinstance(entries, list) else [] if entries is None else [entries]):
+        field = f"read[{i}]" if isinstance(entries, list) else "read"
+        try:
+            choices = Choices.from_mapping(entry)
+            if choices.crs and not is_known(choices.crs):
+                raise InputError("crs", f"{choices.crs!r:.60} is no known coordinate system; write it like EPSG:32631")
+            found.append(
+                (
+                    _meant(source.path, choices.file, files),
+                    choices.model_copy(update={"crs": choices.crs and short_name(choices.crs)}),
+                )
+            )
+        except InputError as error:
+            field = f"{field}.{error.field}".rstrip(".")
+            raise InputError(field, f"{error.reason} ({source.where(field)})") from None
+    return found
+
+
+def _meant(path: Path, name: str, files: list[Path]) -> Path:
+    """A bare name finds the farm's file in any folder. A file that is not the farm's may be a layout."""
+    beside = [_beside(path, name)] if name and _beside(path, name).is_file() else []
+    meant = [file for file in files if not name or file.resolve() in map(Path.resolve, beside)]
+    meant += [file for file in files if file.name == name] + beside
+    if not meant:
+        raise InputError("file", f"there is no file {name!r:.200}" if name else "the farm has no table or GIS file")
+    return meant[0].resolve()
+
+
+def _beside(path: Path, name: str) -> Path:
+    return path.parent / name.replace("\\", "/")
+
+
+def _with_x_and_y(source: PartialFarm, entry: str, station: Any) -> Any:
+    """A station may give lat and lon instead."""
+    if not isinstance(station, dict) or not {"lat", "lon"} & station.keys():
+        return station
+    station = dict(station)
+    for axis, key in (("lon", "x"), ("lat", "y")):
+        try:
+            if key in station or station.get(axis) is None:
+                raise ValueError("give either x and y, or lat and lon")
+            station[key] = parse_angle(str(station.pop(axis)), axis)
+        except ValueError as error:
+            raise InputError(f"{entry}.{axis}", f"{error} ({source.where(entry)})") from None
+    source.systems[entry] = source.crs if is_geographic(source.crs) else WGS84
+    return station

@@ -1,0 +1,45 @@
+"""The cable files of ORBIT and WOMBAT. Their layouts are tables, and are read as such."""
+
+from pathlib import Path
+from typing import Any
+
+from infield.formats.documents import expecting
+from infield.formats.partial_farm import PartialFarm
+from infield.formats.text import fault, warn
+
+# Their key, ours, and the factor between the units.
+_KEYS = (
+    ("cost_per_km", "price_per_m", 1e-3),
+    ("current_capacity", "ampacity_a", 1),
+    ("ac_resistance", "resistance_ohm_per_km", 1),
+    ("capacitance", "capacitance_uf_per_km", 1e-3),
+)
+
+
+def is_cable_file(data: Any) -> bool:
+    return isinstance(data, dict) and (
+        "current_capacity" in data or "cost_per_km" in data or {"maintenance", "failures"} <= data.keys()
+    )
+
+
+def read_cable_file(path: Path, data: dict[str, Any]) -> PartialFarm:
+    """A file is one type, so several in a row make one catalogue."""
+    source = PartialFarm(path, adds=True)
+    if "failures" in data and "current_capacity" not in data:
+        warn(path, "is a file of WOMBAT's, with failures and maintenance but no price or rating: nothing is read")
+        source.set_aside += list(map(str, data))
+        return source
+    if "DC" in str(data.get("cable_type", "")):
+        raise fault(path, "is a DC cable, and array cables carry three phases")
+    with expecting(path, "ORBIT cable data"):
+        needed = ("cost_per_km", "current_capacity")
+        cable = {
+            ours: round(float(data[key]) * factor, 9) for key, ours, factor in _KEYS if key in data or key in needed
+        }
+        source.data["cables"] = [{"name": str(data.get("name") or path.stem)} | cable]
+        if "rated_voltage" in data:
+            source.data["voltage_kv"] = float(data["rated_voltage"])
+    read = {"name", "rated_voltage", *(key for key, _, _ in _KEYS)}
+    source.used += [key for key in data if key in read]
+    source.set_aside += [str(key) for key in data if key not in read]
+    return source

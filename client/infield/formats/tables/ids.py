@@ -1,0 +1,81 @@
+"""What each station is called."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import count
+
+from infield.formats.choices import how
+from infield.formats.kinds import kind_of_name
+from infield.formats.numbers import UNSAVED, is_number
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.rows import Row
+from infield.formats.text import as_typed, fault, some, warn
+
+
+def id_columns(columns: Columns, rows: Sequence[Row], *, leading: bool = False) -> list[int]:
+    """The columns that may name the stations, best first. In a table an unknown `leading` one may."""
+
+    def cells(column: int) -> list[str]:
+        return [row.text(column) for row in rows if row[column] != ""]
+
+    def names_all(column: int) -> bool:
+        return len(cells(column)) == len(rows) and len(set(cells(column))) > len(rows) / 2
+
+    def marks_substation(column: int) -> bool:
+        return any(kind_of_name(cell) == "substations" for cell in set(cells(column)))
+
+    def awkwardness(column: int) -> tuple[bool, bool]:
+        return any(" " in cell for cell in cells(column)), all(map(is_number, cells(column)))
+
+    found = columns.having("id")
+    if not found and rows:
+        spare = [column for column in columns.spare() if names_all(column)]
+        numbered = is_number(rows[0][0]) and columns.names[0] != "column 1"
+        found = [c for c in spare if (leading and c == 0 and not numbered) or marks_substation(c)][:1]
+        found = (
+            found or sorted(set(spare) & set(columns.resembling("id", rows)), key=lambda c: (*awkwardness(c), c))[:1]
+        )
+    # Of a running number and a name, the one that marks the substation is the id.
+    return sorted(found, key=lambda c: (len(set(cells(c))) < len(cells(c)), not (names_all(c) and marks_substation(c))))
+
+
+def station_ids(
+    source: PartialFarm,
+    columns: Columns,
+    rows: Sequence[Row],
+    keys: Sequence[str],
+    fallback: Sequence[str],
+    forgiving: bool,
+) -> list[str]:
+    """A name that many share, such as the farm's, is no id. One that two share is a mistake, for the farm to refuse."""
+    found = id_columns(columns, rows, leading=not fallback)
+    counts = {column: Counter(row.text(column) for row in rows if row[column] != "") for column in found}
+    shared = {c for c in found if forgiving or len(counts[c]) <= counts[c].total() / 2 or c != found[0]}
+    names: list[str] = []
+    taken: set[str] = set()
+    for i, row in enumerate(rows):
+        usable = (
+            c
+            for c in found
+            if row[c] != "" and (c not in shared or (counts[c][row.text(c)] == 1 and row.text(c) not in taken))
+        )
+        if (column := next(usable, None)) is not None:
+            if row[column] == UNSAVED:
+                raise fault(row.place, "the id is a formula with no saved value: recalculate and save the workbook")
+            columns.used[column] = "id"
+        names.append(as_typed(row.text(column)) or (fallback[i] if fallback else ""))
+        taken.add(names[-1])
+    for column in found:
+        if all(row.text(column) in ("", name) for row, name in zip(rows, names, strict=True)):
+            columns.excused[column] = "the same as the id"
+        elif column in columns.used and (repeated := [name for name, n in counts[column].items() if n > 1]):
+            reason = f"{columns.label(column)} is no id where stations share it: {some(repeated)}"
+            warn(columns.place, f"{reason}; to choose the ids, give {how(source.path, 'columns', 'HEADING', 'id')}")
+    numbers = {key: len(source.data.get(key, [])) for key in STATION_KEYS}
+    for i, key in enumerate(keys):
+        numbers[key] += 1
+        running = (f"{'T' if key == 'turbines' else 'OSS'}{number}" for number in count(numbers[key]))
+        names[i] = names[i] or next(name for name in running if name not in taken)
+        taken.add(names[i])
+    return names

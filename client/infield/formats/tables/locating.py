@@ -1,0 +1,130 @@
+"""Where the rows of a table stand, once each pair of coordinates has been held against the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infield.formats.choices import how
+from infield.formats.coordinates.agreement import SLACK_M, fit, offsets_m, on_the_ground, planes_beside, rounding_m
+from infield.formats.coordinates.systems import WGS84, Points, convert, is_known, utm_number
+from infield.formats.numbers import is_number
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.pairs import Pair, check_headings
+from infield.formats.tables.row_systems import row_systems
+from infield.formats.tables.rows import Row
+from infield.formats.text import fault, warn
+from infield.model import InputError
+from infield.report.scene import spacing_m
+
+# No two neighbours of a farm are this many degrees apart, nor are they much fewer kilometres.
+_MOST_DEGREES_APART = 0.2
+
+
+@dataclass(frozen=True)
+class Located:
+    pair: Pair
+    xy: Points
+    systems: list[str]
+
+    def lon_lat(self) -> Points:
+        return convert(self.xy, self.systems[0], WGS84)
+
+
+def locate_rows(
+    columns: Columns, rows: Sequence[Row], names: Sequence[str], pairs: Sequence[Pair], mark: str, title: str
+) -> Located:
+    def read(pair: Pair) -> Located:
+        check_headings(columns, pair)
+        xy = pair.points(rows, names, mark)
+        systems = row_systems(columns, rows, pair, xy, title)
+        for point, crs in zip(xy, systems, strict=True) if not pair.in_degrees else ():
+            if point[0] // 1e6 == utm_number(crs):  # German eastings have their zone in front.
+                point[0] %= 1e6
+        return Located(pair, xy, systems)
+
+    first = _in_kilometres(columns, rows, pairs[0], mark) if len(pairs) == 1 else pairs[0]
+    found, errors = [], []
+    for pair in (first, *pairs[1:]):
+        try:
+            found.append(read(pair))
+        except InputError as error:  # A pair that is not needed is no reason to refuse the table.
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    metres, degrees = ([one for one in found if one.pair.in_degrees == angular] for angular in (False, True))
+    # Real eastings are larger than those of a site's own grid.
+    best = _best(columns, sorted(metres, key=lambda one: (not one.systems[0], np.abs(one.xy).max() < 1e5)) or degrees)
+    if metres and degrees:
+        best = _against_degrees(columns, rows, best, _best(columns, degrees))
+    roles = ("longitude", "latitude") if best.pair.in_degrees else ("x", "y")
+    columns.used |= dict(zip((best.pair.x, best.pair.y), roles, strict=True))
+    return best
+
+
+def _in_kilometres(columns: Columns, rows: Sequence[Row], pair: Pair, mark: str) -> Pair:
+    """ORBIT has a form that puts kilometres under the headings longitude and latitude."""
+    is_orbit = columns.having("string") and columns.having("order") and "lon" not in columns.chosen
+    if not (
+        is_orbit
+        and pair.in_degrees
+        and len(rows) > 1
+        and all(is_number(r[pair.x]) and is_number(r[pair.y]) for r in rows)
+    ):
+        return pair
+    planar = replace(pair, in_degrees=False, unit="km")
+    if not _MOST_DEGREES_APART < spacing_m(planar.points(rows, [""] * len(rows), mark or ".")) / 1000 < 10:
+        return pair
+    reason = f"{columns.label(pair.x, pair.y)} are too far apart for degrees, and are read as kilometres, as in ORBIT"
+    warn(columns.place, f"{reason}; to settle it give {columns.how(pair.x, 'x_km')} and y_km, or lon and lat")
+    return planar
+
+
+def _best(columns: Columns, rivals: list[Located]) -> Located:
+    """The first of several pairs of one sort, which must all give the same distances."""
+    best, *others = rivals
+    for other in others:
+        a, b = (on_the_ground(one.xy) if one.pair.in_degrees else one.xy for one in (best, other))
+        slack = SLACK_M + (max(rounding_m(best.xy), rounding_m(other.xy)) if best.pair.in_degrees else 0)
+        if not fit(a, b).is_congruent(slack):
+            both = (
+                f"{columns.label(best.pair.x, best.pair.y)} disagree with {columns.label(other.pair.x, other.pair.y)}"
+            )
+            line = columns.how(best.pair.x, "lon" if best.pair.in_degrees else "x")
+            raise fault(columns.place, f"the columns {both}: keep one pair, or give {line} and so on")
+    return best
+
+
+def _against_degrees(columns: Columns, rows: Sequence[Row], metres: Located, degrees: Located) -> Located:
+    lon_lat, stated = degrees.lon_lat(), metres.systems[0]
+    slack = SLACK_M + rounding_m(lon_lat)
+    planar, angular = (columns.label(one.pair.x, one.pair.y) for one in (metres, degrees))
+
+    def settled(best: Located, doubt: str = "", place: str = columns.place) -> Located:
+        other = (degrees if best.pair == metres.pair else metres).pair
+        columns.excused |= dict.fromkeys((other.x, other.y), "a second position" + ("" if doubt else ", which agrees"))
+        if doubt:
+            line = columns.how(other.x, "lon" if other.in_degrees else "x")
+            warn(place, f"{doubt}; to read the other pair, give {line} and so on")
+        return best
+
+    if is_known(stated):
+        offsets = np.min([offsets_m(metres.xy, crs, lon_lat) for crs in set(metres.systems)], axis=0)
+        if offsets.max() <= slack:
+            return settled(metres)
+        doubt = f"{planar} in {stated:.40} lie {offsets.max():,.0f} m from {angular}, which are not read"
+        return settled(
+            metres,
+            f"{doubt} (to name their system: {how(columns.path, 'crs', '', 'EPSG:…')})",
+            rows[int(offsets.argmax())].place,
+        )
+    for xy in (metres.xy, np.column_stack([metres.xy[:, 0] % 1e6, metres.xy[:, 1]])):  # The zone may be in front.
+        if planes := planes_beside(xy, lon_lat):
+            return settled(replace(metres, xy=xy, systems=planes))
+    match = fit(metres.xy, on_the_ground(lon_lat))
+    if match.is_congruent(slack) or not match.size_m:
+        return settled(metres, f"{planar} lie in a plane that only crs can name, and {angular} are not read")
+    if match.is_similar(slack):
+        return settled(degrees, f"{planar} are not read: by {angular}, one of their units is {match.scale:.3g} m")
+    doubt = f"{planar} disagree by {match.misfits_m.max():,.0f} m with {angular}, which are not read"
+    return settled(metres, doubt, rows[int(match.misfits_m.argmax())].place)

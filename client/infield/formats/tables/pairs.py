@@ -1,0 +1,93 @@
+"""The pairs of columns that give positions, and their numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from infield.formats import vocabulary
+from infield.formats.coordinates.systems import Points
+from infield.formats.numbers import Cell, parse_angle, parse_number, plain
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.rows import Row
+from infield.formats.text import fault
+from infield.formats.vocabulary import METRES
+
+_ANGLE_PARTS = (
+    r"((lat|lon)\w* )?(min|minutes?|sec|seconds?|hem|hemisphere|n ?s|e ?w)( (lat|lon)\w*)?|(lat|lon)\w* dir\w*"
+)
+_HARMLESS_NOTES = "utm|wgs|[xynesw]|east|north|west|south|local|grid|dec|dm|øst|ost|nord"
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two columns. If `in_degrees`, x is the longitude. `unit` is that of lengths, if one is stated."""
+
+    x: int
+    y: int
+    in_degrees: bool
+    unit: str
+
+    def points(self, rows: Sequence[Row], names: Sequence[str], mark: str) -> Points:
+        points = np.empty((len(rows), 2))
+        axes = ("longitude", "latitude") if self.in_degrees else "xy"
+        for i, (row, name) in enumerate(zip(rows, names, strict=True)):
+            for j, column in enumerate((self.x, self.y)):
+                label = " of ".join(filter(None, (axes[j], name[:40])))
+                if row[column] == "":
+                    raise fault(row.place, f"{label} is empty")
+                try:
+                    points[i, j] = self._value(row[column], axes[j][:3], mark)
+                except ValueError as error:
+                    raise fault(row.place, f"{label}: {error}") from None
+        return points
+
+    def _value(self, cell: Cell, axis: str, mark: str) -> float:
+        if self.in_degrees:
+            return parse_angle(cell, axis)
+        unit = self.unit
+        own = re.fullmatch(r"(.*\d) ?([A-Za-z]+)", plain(cell)) if isinstance(cell, str) else None
+        if own and own[2].lower() in METRES:
+            cell, unit = own[1], own[2].lower()
+        if unit and unit not in METRES:
+            raise ValueError(f"the unit {unit} does not fit this column")
+        return parse_number(cell, mark) * METRES.get(unit, 1)
+
+
+def find_pairs(columns: Columns, rows: Sequence[Row], *, strict: bool = True) -> list[Pair]:
+    """Those that hold anything, metres first: a table that has both tends to round its degrees."""
+    axes = [roles for roles in (("x", "y"), ("lon", "lat")) if set(roles) & columns.chosen]
+    pairs: list[Pair] = []
+    for loosely in (False, True):
+        for roles in axes or (("x", "y"), ("lon", "lat")):
+            east, north = (
+                sorted(columns.having(role)) or (columns.resembling(role, rows) if loosely else []) for role in roles
+            )
+            if east and north and len(east) != len(north) and strict and not pairs:
+                role, rivals = (roles[0], east) if len(east) > len(north) else (roles[1], north)
+                reason = f"the columns {columns.label(*rivals)} both give {role}"
+                raise fault(columns.place, f"{reason}: keep one, or give {columns.how(rivals[0], role)}")
+            for x, y in zip(east, north, strict=False):
+                unit = columns.unit(x) or columns.unit(y)  # A unit that only one of the two states holds for both.
+                marked = unit == "deg" or any("°" in row.text(x) for row in rows[:100])
+                pairs.append(Pair(x, y, roles[0] == "lon" or marked, unit))
+        if pairs:
+            break
+    for column in (column for role in ("x", "y", "lon", "lat") for column in columns.having(role)) if axes else ():
+        columns.excused[column] = "as `read` says"
+    return [pair for pair in pairs if any(row[pair.x] != "" for row in rows)] or pairs[:1]
+
+
+def check_headings(columns: Columns, pair: Pair) -> None:
+    """Refuses a unit or a form of angle that would be misread."""
+    for name in (columns.names[pair.x], columns.names[pair.y]):
+        note = re.search(r"[(\[]\s*([^\W\d]{1,5}|[\d^ ]+k?m)\s*[)\]]", name)
+        known = note and (vocabulary.unit_of(note[1]) or re.fullmatch(_HARMLESS_NOTES, note[1], re.IGNORECASE))
+        if note and not known and not {"x", "lon"} & columns.chosen:
+            raise fault(columns.place, f"the unit of {name!r} is unknown: use degrees or one of {', '.join(METRES)}")
+        if pair.in_degrees and (pair.unit in METRES or {"w", "west", "s", "south"} & set(vocabulary.words(name))):
+            raise fault(columns.place, f"{name!r} must be in degrees north or east, and negative for south or west")
+    for column, name in enumerate(columns.names) if pair.in_degrees else ():
+        if column not in columns.excused and re.fullmatch(_ANGLE_PARTS, " ".join(vocabulary.words(name))):
+            raise fault(columns.place, f"{name!r} holds part of an angle: put each angle in one cell, as in 54°30.6'N")

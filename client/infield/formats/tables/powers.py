@@ -1,0 +1,130 @@
+"""The rated powers of turbines, and the limits of substations, from whichever column holds them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import median
+
+from infield.formats.numbers import UNSAVED, Cell, parse_number, plain
+from infield.formats.partial_farm import PartialFarm
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.rows import Row
+from infield.formats.text import fault, warn
+from infield.formats.vocabulary import LARGEST_TURBINE_MW, MEGAWATTS, words
+from infield.model import InputError
+
+_LEAST_FARM_MW = 200
+_WITH_UNIT = re.compile(r"(?i)(?:[A-Za-z].*[- :(])?([-+]?\d[\d.,' ]*?) ?([kMG]?W)\b\D*")
+_RATED = r"rated|nameplate|nominal|installed|nenn"
+_NOT_RATED = r"\b(mean|avg|average|actual|measured|loss\w*|wake|min|yield|total|farm|plant|project|cable|reactive)\b"
+
+
+def rated_powers(source: PartialFarm, columns: Columns, rows: Sequence[Row], mark: str) -> list[float | None]:
+    """A heading that only hints at a power is believed if its cells are the few values that makes of turbine have."""
+    powers: list[float | None] = [None] * len(rows)
+    named = columns.having("power_mw")
+    for column in [*named, *columns.resembling("power_mw", rows)]:
+        if all(row[column] == "" for row in rows):
+            if rows and column in named:
+                columns.excused[column] = "no turbine has one"
+            continue
+        name, is_first = " ".join(words(columns.names[column])), not any(powers)
+        read = _column(columns, column, rows, mark, strict=column in named and is_first)
+        values = [value for value in read.values if value]
+        source.power_fault = source.power_fault or read.fault
+        if not values:
+            continue
+        if not is_first and all(not (a and b) or math.isclose(a, b) for a, b in zip(powers, read.values, strict=True)):
+            columns.excused[column] = "agrees with the power"
+        elif not is_first or (column not in named and (re.search(_NOT_RATED, name) or not _are_ratings(values))):
+            continue
+        if any(new and not old for old, new in zip(powers, read.values, strict=True)) and (is_first or column in named):
+            powers = [old or new for old, new in zip(powers, read.values, strict=True)]
+            columns.used[column] = f"rated power in {read.unit}"
+            if read.guessed or not (column in named or re.search(_RATED, name)):
+                reason = (
+                    f"{columns.label(column)} is read as the rated power in {read.unit}, {max(values):g} MW at most"
+                )
+                warn(
+                    columns.place, f"{reason}; to settle it give {columns.how(column, 'power_kw')}, power_mw or ignore"
+                )
+            if read.blanks:
+                cell = read.blanks[0].text(column)
+                reason = f"{cell!r:.40} is no power, so turbine_mw holds for this turbine ({len(read.blanks):,} in all)"
+                warn(read.blanks[0].place, f"{columns.label(column)}: {reason}")
+    return powers
+
+
+def _are_ratings(values: list[float]) -> bool:
+    return len(set(values)) <= max(2, len(values) / 3) and median(values) >= 0.4 and max(values) <= LARGEST_TURBINE_MW
+
+
+@dataclass
+class _Powers:
+    """A column in MW. `blanks` are the rows that have something else, such as TBC, in place of a power."""
+
+    values: list[float | None] = field(default_factory=list)
+    blanks: list[Row] = field(default_factory=list)
+    unit: str = "MW"
+    guessed: bool = False
+    fault: InputError | None = None
+
+
+def _column(columns: Columns, column: int, rows: Sequence[Row], mark: str, *, strict: bool) -> _Powers:
+    read, stated = _Powers(), columns.unit(column)
+    cells: list[tuple[float, str] | None] = []
+    for row in rows:
+        cell, number = row[column], None
+        try:
+            if cell == UNSAVED or re.search(r"\d", str(cell)):
+                number = _number(cell, stated, mark)
+            if number and number[1] and number[0] * MEGAWATTS[number[1]] > _LEAST_FARM_MW:
+                number = None
+                raise ValueError(
+                    f"{row.text(column):.40} is too much for one turbine: is it in kW, or the whole farm's?"
+                )
+        except ValueError as error:
+            if strict:
+                reason = f"{columns.label(column)}: {error}; to do without it, give {columns.how(column, 'ignore')}"
+                read.fault = read.fault or fault(row.place, reason)
+                if cell == UNSAVED or "may mean" in reason:  # There is a power, which a small change would give.
+                    raise read.fault from None
+        cells.append(number if number and number[0] else None)
+        read.blanks += [row] * (cell != "" and not cells[-1])
+    unit = next((cell[1] for cell in cells if cell and cell[1]), "mw")
+    if bare := [cell[0] for cell in cells if cell and not cell[1]]:
+        # With no unit only the size can tell. Between the sizes of turbines in MW and in kW lie those of whole farms.
+        unit = "mw" if median(bare) <= _LEAST_FARM_MW else "kw" if median(bare) < 1e5 else "w"
+        read.guessed = unit != "mw"
+        if read.guessed and not 1.5 <= median(bare) * MEGAWATTS[unit] <= LARGEST_TURBINE_MW:
+            return read
+    read.values = [cell and round(cell[0] * MEGAWATTS[cell[1] or unit], 12) for cell in cells]
+    read.unit = unit.upper().replace("K", "k")
+    return read
+
+
+def _number(cell: Cell, unit: str, mark: str) -> tuple[float, str]:
+    if isinstance(cell, str) and len(cell) < 200 and (own := _WITH_UNIT.fullmatch(plain(cell))):
+        cell, unit = own[1], own[2].lower()
+    if unit and unit not in MEGAWATTS:
+        raise ValueError(f"the unit {unit} does not fit this column")
+    return parse_number(cell, mark), unit
+
+
+def substation_limits(columns: Columns, row: Row, mark: str) -> dict[str, float | None]:
+    limits: dict[str, float | None] = {}
+    for role in ("max_feeders", "max_mw"):
+        for column in [column for column in columns.having(role) if row[column] != ""][:1]:
+            if row[column] != UNSAVED and not re.search(r"\d", row.text(column)):
+                warn(row.place, f"{columns.label(column)}: {row.text(column)!r:.40} is no number, so there is no limit")
+                continue
+            try:
+                value, unit = _number(row[column], columns.unit(column), mark)
+            except ValueError as error:
+                reason = f"{role}: {error}; to do without it, give {columns.how(column, 'ignore')}"
+                raise fault(row.place, reason) from None
+            limits[role], columns.used[column] = value * MEGAWATTS.get(unit, 1), role
+    if any(re.search("[1-9]", row.text(column)) for column in columns.having("power_mw")):
+        warn(row.place, "the power of a substation is not read; a column max MW limits what it collects")
+    return limits

@@ -1,0 +1,152 @@
+"""Which rows or points are stations, and of which kind. Tables and GIS layers share this."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from infield.formats.choices import how
+from infield.formats.kinds import kind_of, kind_of_layer, kind_of_name, kind_of_type
+from infield.formats.partial_farm import STATION_KEYS, PartialFarm
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.ids import id_columns, station_ids
+from infield.formats.tables.powers import rated_powers, substation_limits
+from infield.formats.tables.rows import Row
+from infield.formats.text import fault, some, warn
+
+
+def station_kinds(
+    source: PartialFarm,
+    columns: Columns,
+    rows: Sequence[Row],
+    layer: str,
+    *,
+    told: Sequence[str] = (),
+    default: str = "",
+) -> list[str]:
+    """For each row its key in the farm, or something else if it is left out.
+
+    `told` is what the format itself says of each. An unknown type is an error unless there is a `default`.
+    """
+    types = _type_columns(columns, rows)
+    ids = id_columns(columns, rows, leading=not default)
+    names = [next(filter(None, map(row.text, ids)), "") for row in rows]
+    owner = columns.first("substation")
+    hubs = {row.text(owner) for row in rows} - {""}
+    marked = {name for name in names if kind_of_name(name) == "substations"}
+    of_layer = kind_of(layer) if len(layer) > 2 else None
+    if default and not of_layer:  # A longer name, such as "farm with OSS", counts only if the rows do not belie it.
+        of_layer = kind_of_layer(layer)
+        if of_layer != "turbines" and (0 < len(marked) < len(rows) or (of_layer == "substations" and len(rows) > 10)):
+            of_layer = None
+    plain = any(kind_of(row.text(column)) == "turbines" for row in rows for column in types)
+    kinds, guessed = [], []
+    left_out: dict[str, list[Row]] = {}
+    for row, name, said in zip(rows, names, told or [""] * len(rows), strict=True):
+        typed = list(filter(None, map(row.text, types)))
+        if kind := columns.choices.kind(layer, name, *typed, *(map(str, row.cells) if said else ())):
+            kinds.append(kind)
+            continue
+        by_name = "turbines" if _extends(name, marked) else kind_of_name(name)
+        kind = said or next(filter(None, map(kind_of_type, typed)), "")
+        if typed and not said and by_name == "substations" and not any(map(kind_of, typed)) and kind != "other":
+            kind = by_name  # The make of the farm's turbines, copied down into the substation's row.
+        if not kind and typed:
+            kind = _unknown_type(columns, row, typed[0], makes=not plain, strict=not default, by_layer=of_layer)
+        if not kind:
+            kind = "substations" if name in hubs else by_name or ""
+        if not kind:
+            kind = of_layer if of_layer == "substations" or (of_layer and default) else default or "turbines"
+            guessed += [(row, name)] * (kind == "turbines")
+        if kind not in STATION_KEYS:
+            left_out.setdefault(typed[0] if typed else name, []).append(row)
+        kinds.append(kind)
+    _report_left_out(source, left_out, layer)
+    _report_odd_names(source, guessed)
+    return kinds
+
+
+def _extends(name: str, substations: set[str]) -> bool:
+    """OSS1-A03 and OSS1-03 are turbines of OSS1, while OSS-2 is a second substation."""
+    parts = re.fullmatch(r"(.*\d)[-_./ ]+[A-Za-z]*\d+|(.*\w)[-_./ ]+[A-Za-z]+\d+", name)
+    return bool(parts and (parts[1] or parts[2]) in substations)
+
+
+def _type_columns(columns: Columns, rows: Sequence[Row]) -> list[int]:
+    """A column of types is known by its cells too: one headed "type" that lists foundations is none."""
+
+    def cells(column: int) -> set[str]:
+        return {row.text(column) for row in rows} - {""}
+
+    def tells(cell: str) -> bool:
+        return bool(kind_of_type(cell) or columns.choices.kind("", cell) or re.search(r"[A-Za-z].*\d\d", cell))
+
+    sure = len(rows) == 1 or "kind" in columns.chosen
+    found = [column for column in columns.having("kind") if sure or any(map(tells, cells(column)))]
+    for column in [] if found else [*columns.spare(), *([] if "id" in columns.chosen else columns.having("id"))]:
+        values = cells(column)
+        if len(values) < 20 and not any(re.search(r"\d", cell) for cell in values):
+            kinds = set(map(kind_of, values))
+            are_kinds = ("turbines" in kinds and None not in kinds) or kinds >= set(STATION_KEYS)
+            if are_kinds and (column in columns.spare() or len(values) < len(rows)):  # "Asset" may head either.
+                found, columns.headings[column] = [column], None
+                break
+    columns.used |= dict.fromkeys(found, "kind")
+    return found
+
+
+def _unknown_type(columns: Columns, row: Row, word: str, *, makes: bool, strict: bool, by_layer: str | None) -> str:
+    if makes and re.search(r"[A-Za-z].*\d\d", word):  # No row says "turbine", so the column holds makes.
+        return "turbines"
+    if strict:
+        line = how(columns.path, "kinds", word, "ignore")
+        reason = f"the type {word!r:.40} is unknown: write turbine (or WTG) or substation (or OSS), or give {line}"
+        raise fault(row.place, reason)
+    return "" if makes and by_layer in STATION_KEYS else "other"
+
+
+def _report_left_out(source: PartialFarm, left_out: dict[str, list[Row]], layer: str) -> None:
+    source.set_aside += [f"{word or 'nameless'!r:.60} ({len(rows):,}: no station)" for word, rows in left_out.items()]
+    if left_out:
+        word, (first, *_) = next(iter(left_out.items()))
+        total = sum(map(len, left_out.values()))
+        names = some([name or "nameless" for name in left_out], 12)
+        reason = f"is left out, as neither a turbine nor a substation: {names} ({total:,} in all)"
+        line = how(source.path, "kinds", word, "turbine") if word else how(source.path, "layers", layer, "turbine")
+        warn(first.place, f"{reason}; otherwise give {line}")
+
+
+def _report_odd_names(source: PartialFarm, guessed: list[tuple[Row, str]]) -> None:
+    """Where nothing but a name says what a point is, a word among codes such as A1 is suspect."""
+    long_words = [set(re.findall(r"[^\W\d_]{4,}", name.casefold())) for _, name in guessed]
+    counts = Counter(word for own in long_words for word in own)
+    odd = [
+        entry for entry, own in zip(guessed, long_words, strict=True) if any(counts[w] < len(guessed) / 3 for w in own)
+    ]
+    if 0 < len(odd) < len(guessed) / 3:
+        reason = f"is read as a turbine, though its name is unlike the others: {some([name for _, name in odd])}"
+        warn(odd[0][0].place, f"{reason}; if it is none, give {how(source.path, 'kinds', odd[0][1], 'ignore')}")
+
+
+def describe(
+    source: PartialFarm,
+    columns: Columns,
+    rows: Sequence[Row],
+    keys: Sequence[str],
+    mark: str,
+    *,
+    fallback: Sequence[str] = (),
+    forgiving: bool = False,
+) -> list[dict[str, Any]]:
+    """Each station's id, power and limits.
+
+    `fallback` has the ids that a GIS file gives its features. A map that the user cannot mend needs `forgiving`,
+    by which no repeated name is an error.
+    """
+    turbines = [row for row, key in zip(rows, keys, strict=True) if key == "turbines"]
+    powers = iter(rated_powers(source, columns, turbines, mark))
+    stations = []
+    for row, key, name in zip(rows, keys, station_ids(source, columns, rows, keys, fallback, forgiving), strict=True):
+        own = {"power_mw": next(powers)} if key == "turbines" else substation_limits(columns, row, mark)
+        stations.append({"id": name} | {role: value for role, value in own.items() if value is not None})
+    return stations

@@ -1,0 +1,162 @@
+"""A layout for a GIS: its features, and those as GeoJSON, GeoPackage and KML."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from infield.formats.coordinates.systems import WGS84, convert, is_known
+from infield.formats.text import fault, library, warn
+from infield.model import Farm, Result
+from infield.report.accounts import carried_mw, has_power, link_state
+from infield.report.scene import build_scene, printable, routed_links
+
+_LAYERS = {
+    "boundary": "boundary",
+    "obstacle": "obstacles",
+    "cable": "cables",
+    "turbine": "turbines",
+    "substation": "substations",
+}
+
+
+class Shape(NamedTuple):
+    """`points` are those of a Point, a LineString, or the closed outline of a Polygon."""
+
+    form: str
+    points: list[list[float]]
+    properties: dict[str, Any]
+
+    def geometry(self) -> dict[str, Any]:
+        nested = {"Point": self.points[0], "LineString": self.points, "Polygon": [self.points]}
+        return {"type": self.form, "coordinates": nested[self.form]}
+
+
+def shapes(farm: Farm, result: Result, *, in_degrees: bool = False) -> Iterator[Shape]:
+    import shapely
+
+    def shape(form: str, xy: Any, properties: dict[str, Any]) -> Shape:
+        points = convert(xy, farm.crs, WGS84).round(11) if in_degrees else convert(xy, "", "")
+        if not np.isfinite(points).all():
+            raise fault("crs", f"the farm has no place in {farm.crs:.60}, so it has no longitude and latitude")
+        return Shape(form, points.tolist(), {key: value for key, value in properties.items() if value is not None})
+
+    areas = [("boundary", farm.boundary)] * bool(farm.boundary) + [("obstacle", area) for area in farm.obstacles]
+    for kind, area in areas:
+        yield shape("Polygon", shapely.orient_polygons(shapely.Polygon(area)).exterior.coords, {"type": kind})
+    flows, powered = carried_mw(farm, result), has_power(farm)
+    for link, routed in zip(result.links, routed_links(farm, result), strict=True):
+        properties = {"type": "cable", "from": link.from_id, "to": link.to_id, "cable": link.cable, "load": link.load}
+        more = {"length_m": link.length_m, "power_mw": flows[link] if powered else None}
+        yield shape("LineString", routed.route, properties | more | {"state": link_state(link)})
+    for i, station in enumerate(farm.stations):
+        own = {"type": "turbine", "power_mw": farm.turbine_mw} if i < len(farm.turbines) else {"type": "substation"}
+        yield shape("Point", [(station.x, station.y)], own | station.to_mapping())
+
+
+def _by_layer(found: Iterator[Shape]) -> dict[str, list[Shape]]:
+    layers: dict[str, list[Shape]] = {}
+    for shape in found:
+        layers.setdefault(_LAYERS[shape.properties["type"]], []).append(shape)
+    return layers
+
+
+def geojson(farm: Farm, result: Result) -> bytes:
+    """In longitude and latitude, as RFC 7946 asks, if the farm says where it lies."""
+    collection: dict[str, Any] = {"type": "FeatureCollection", "name": farm.name, "status": result.status}
+    if not is_known(farm.crs):
+        warn("GeoJSON", "the farm has no known crs, so it is written in its own metres, which a GIS cannot place")
+        collection["crs"] = None
+    collection["features"] = [
+        {"type": "Feature", "properties": shape.properties, "geometry": shape.geometry()}
+        for shape in shapes(farm, result, in_degrees=is_known(farm.crs))
+    ]
+    return json.dumps(collection).encode()
+
+
+def geopackage(farm: Farm, result: Result) -> bytes:
+    """On the farm's plane, so that a GIS measures what Infield did."""
+    import shapely
+
+    pyogrio = library("pyogrio", "gis", "GeoPackage")
+    if not (crs := farm.crs if is_known(farm.crs) else None):
+        warn("GeoPackage", "the farm has no known crs, so it is written in its own metres, which a GIS cannot place")
+    with tempfile.TemporaryDirectory(prefix="infield-") as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        path = Path(folder) / "layout.gpkg"
+        for name, members in _by_layer(shapes(farm, result)).items():
+            keys = list(dict.fromkeys(key for member in members for key in member.properties))
+            columns = [_column([member.properties.get(key) for member in members]) for key in keys]
+            geometry = shapely.to_wkb([shapely.geometry.shape(member.geometry()) for member in members])
+            about = {"DESCRIPTION": printable(f"{farm.name or 'Cable layout'}: {result.status}")}
+            try:
+                pyogrio.raw.write(
+                    path,
+                    geometry,
+                    columns,
+                    keys,
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=members[0].form,
+                    crs=crs,
+                    layer_options=about,
+                )
+            except RuntimeError as error:
+                raise fault("GeoPackage", f"cannot be written: {error!s:.200}") from None
+        return path.read_bytes()
+
+
+def _column(values: list[Any]) -> Any:
+    if any(isinstance(value, str) for value in values):
+        return np.array([value and printable(value) for value in values], object)
+    return np.array(values, float if None in values else None)
+
+
+def check_placed(farm: Farm) -> None:
+    if not is_known(farm.crs):
+        raise fault("crs", "KML is in degrees, so the farm must say where it lies: give it a crs, such as EPSG:32631")
+
+
+def kml(farm: Farm, result: Result) -> bytes:
+    """Written here, since pyogrio cannot give the cables their colours."""
+    check_placed(farm)
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    _put(document, "name", f"{farm.name or 'Cable layout'} ({result.status})")
+    styles = {"boundary": ("#ffffff", 1.5), "obstacle": ("#d55e00", 1.5)}
+    cables = {style.label: f"cable-{i}" for i, style in enumerate(build_scene(farm, result).cables)}
+    styles |= {cables[style.label]: (style.colour, 1 + style.width) for style in build_scene(farm, result).cables}
+    for name, (colour, width) in styles.items():
+        style = SubElement(document, "Style", id=name)
+        _put(line := SubElement(style, "LineStyle"), "color", f"ff{colour[5:]}{colour[3:5]}{colour[1:3]}")
+        _put(line, "width", round(width, 1))
+        _put(style, "PolyStyle/color", "00ffffff" if name == "boundary" else "55005ed5")
+    for name, members in _by_layer(shapes(farm, result, in_degrees=True)).items():
+        _put(folder := SubElement(document, "Folder"), "name", name)
+        for form, points, properties in members:
+            mark, kind = SubElement(folder, "Placemark"), properties["type"]
+            _put(
+                mark,
+                "name",
+                f"{properties['from']} to {properties['to']}" if kind == "cable" else properties.get("id", kind),
+            )
+            if form != "Point":
+                _put(mark, "styleUrl", f"#{cables[properties.get('cable') or 'cable'] if kind == 'cable' else kind}")
+            data = SubElement(mark, "ExtendedData")
+            for key in [key for key in properties if key != "id"]:
+                _put(SubElement(data, "Data", name=key), "value", properties[key])
+            within = "Polygon/outerBoundaryIs/LinearRing" if form == "Polygon" else form
+            _put(mark, f"{within}/coordinates", " ".join(f"{x:.11f},{y:.11f}" for x, y in points))
+    indent(root, " ")
+    return tostring(root, "utf-8", xml_declaration=True)
+
+
+def _put(parent: Element, path: str, value: object) -> None:
+    for tag in path.split("/"):
+        parent = SubElement(parent, tag)
+    parent.text = printable(str(value))
