@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import click
 
 from infield.cli.compiling import compile_kernels
 from infield.cli.console import BAD_INPUT, NO_VALID_LAYOUT, Failure, reporting, say
+from infield.cli.inspecting import inspect
 from infield.cli.jobs import jobs
 from infield.cli.options import FILE, FarmFiles, Output, Server, farm_flags, output_flags, server_flags
 from infield.cli.watching import cancel_on_interrupt, conclude, follow
@@ -31,7 +33,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[compile_kernels, jobs],
+    commands=[compile_kernels, inspect, jobs],
     context_settings={"help_option_names": ["-h", "--help"], "auto_envvar_prefix": "INFIELD", "max_content_width": 110},
     epilog="Exit status: 0 a valid layout; 2 bad input; 3 no valid layout; 4 the server cannot be reached or refuses.",
 )
@@ -46,9 +48,12 @@ def infield() -> None:
 @click.option("--positions", type=FILE, help="Take the turbines and substations from this file.")
 def init(file: Path, voltage: Any, positions: Path | None) -> None:
     """Write a commented farm to edit, by default farm.yaml."""
-    from infield.formats import write_template
+    from infield.formats import inspect_farm, write_template
 
     write_template(file, voltage_kv=voltage, positions=positions)
+    if positions:
+        with warnings.catch_warnings(action="ignore"):  # They have just been said.
+            say(inspect_farm(file).line())
     say(f"Wrote {file}. Its prices are examples: put in your own, then run `infield optimise {file}`.")
 
 
@@ -60,7 +65,7 @@ def init(file: Path, voltage: Any, positions: Path | None) -> None:
 @server_flags
 def estimate(farm_files: FarmFiles, effort: "Effort", seed: int, output: Output, server: Server) -> None:
     """Find a good layout at once, with no proof."""
-    farm = farm_files.read(output)
+    farm = farm_files.read(output).farm
     if server.address:
         with server.connect() as client:
             result = client.estimator(farm, effort=effort, seed=seed).layout()
@@ -85,8 +90,8 @@ def evaluate(farm_files: FarmFiles, result: Path | None, output: Output, server:
     from infield.formats import read_layout
 
     result = result or farm_files.farm
-    farm = farm_files.read(output)
-    links = read_layout(result, farm)
+    reading = farm_files.read(output)
+    farm, links = reading.farm, read_layout(result, reading)
     if any(path.exists() and path.samefile(result) for path in output.files):
         raise Failure(f"--out would overwrite {result}, the layout to evaluate", BAD_INPUT)
     if server.address:
@@ -127,8 +132,8 @@ def optimise(
             raise click.UsageError("--detach has no result for --out yet: use `infield jobs watch ID --out FILE`")
     # Bad options are refused before a server is started for them.
     Options(**{name: value for name, value in choices.items() if name != "request_id"})
-    farm = farm_files.read(output)
-    links = read_layout(start, farm) if start else ()
+    reading = farm_files.read(output)
+    farm, links = reading.farm, read_layout(start, reading) if start else ()
     with server.connect() as client:
         job = client.optimise(farm, start=links, **choices)
         if detach:

@@ -15,6 +15,7 @@ from infield.cli.console import BAD_INPUT, SERVER_TROUBLE, Bar, Failure, plain, 
 
 if TYPE_CHECKING:
     from infield.client import Client
+    from infield.formats.inspection import Reading
     from infield.model import Farm, Result
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -27,12 +28,16 @@ class FarmFiles:
     farm: Path
     overlays: tuple[Path, ...]
 
-    def read(self, output: "Output") -> "Farm":
-        """Refuses an output that cannot be written, or that is a file on which the farm draws."""
-        from infield.formats import read_farm
+    def read(self, output: "Output") -> "Reading":
+        """Says in a line what was read. Refuses an output that cannot be written, or that the farm draws on."""
+        from infield.formats import check_output, inspect_farm
 
         output.check()
-        return read_farm(self.farm, overlays=self.overlays, outputs=output.files)
+        reading = inspect_farm(self.farm, overlays=self.overlays, outputs=output.files, whole=True)
+        say(reading.line())
+        for path in output.files:
+            check_output(path, reading.farm)
+        return reading
 
 
 @dataclass(frozen=True)
@@ -137,7 +142,7 @@ output_flags = _group(
         "files",
         type=FILE,
         multiple=True,
-        help="Write by suffix: .json .html .png .svg .xlsx .csv .bom.csv .geojson .yaml. Repeatable.",
+        help="Write by suffix: .json .html .png .svg .xlsx .csv .bom.csv .geojson .gpkg .kml .dxf .yaml. Repeatable.",
     ),
 )
 server_flags = _group(

@@ -1,0 +1,37 @@
+"""`infield inspect`."""
+
+import json
+import warnings
+from pathlib import Path
+
+import click
+
+from infield.cli.console import plain, say
+from infield.cli.options import FILE, FarmFiles, farm_flags, json_flag
+
+
+@click.command()
+@farm_flags
+@json_flag
+@click.option("--out", "maps", type=FILE, multiple=True, help="Draw the site: .png or .svg. Repeatable.")
+def inspect(farm_files: FarmFiles, as_json: bool, maps: tuple[Path, ...]) -> None:
+    """Show what is read from where, and what is set aside.
+
+    Solves nothing, so the farm may still lack its cables and substations.
+    """
+    from infield.formats import inspect_farm
+    from infield.formats.writers.outputs import check_map, write_map
+
+    for path in maps:
+        check_map(path)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            reading = inspect_farm(farm_files.farm, overlays=farm_files.overlays, outputs=maps)
+        finally:
+            for doubt in (doubts := list(dict.fromkeys(str(warning.message) for warning in caught))):
+                say(f"Warning: {doubt}")
+    click.echo(json.dumps({"farm": reading.to_mapping(), "warnings": doubts}) if as_json else plain(str(reading)))
+    for path in maps:
+        write_map(path, reading.farm.model_copy(update=dict.fromkeys(reading.lacking, ())))
+        say(f"Wrote {path}")
