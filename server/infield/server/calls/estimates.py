@@ -26,6 +26,7 @@ from infield.wire.results import links_from_messages, result_to_message
 
 _CACHE_BYTES = 2**30
 _LEAST_ENTRY_BYTES = _CACHE_BYTES // 256
+_FEW_TURBINES = 400
 
 Request = pb.EstimateRequest | pb.EstimateBatchRequest
 
@@ -52,6 +53,10 @@ class EstimateService:
             self._metrics.estimates.labels(entry.estimator.effort).inc()
             return response
 
+        if request.estimator_key and not request.want_result:
+            known = self._entry(request, owner).estimator
+            if known.effort == "instant" and len(known.farm.turbines) <= _FEW_TURBINES and not known.farm.seabed:
+                return await self._compute.run_small(work)
         return await self._compute.run(
             work, long=request.HasField("estimator") and is_intricate(request.estimator.farm)
         )
