@@ -74,13 +74,16 @@ class Bar:
 class _Sayer(logging.Handler):
     """Says warnings, and shows how far the kernels are compiled."""
 
+    _said_compiling = False
+
     def emit(self, record: logging.LogRecord) -> None:
         done, total = getattr(record, "done", None) or 0, getattr(record, "total", None)
         if getattr(record, "event", None) != "compiling":
             if record.levelno >= logging.WARNING:
                 say(record.getMessage())
         elif not has_terminal():
-            if total and not done:
+            if total and not self._said_compiling:
+                self._said_compiling = True
                 say(f"{record.getMessage()}.")
         elif done == total:
             Bar.close()

@@ -8,8 +8,7 @@ import math
 
 from infield.costing.layout import LaidLink, Layout, Purchase
 from infield.costing.rulebook import TIER_SLACK_M, Rulebook, loss_per_m
-from infield.kernels import Records, inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import Records, heed, inlined, kernel
 
 # Makes an overloaded cable lose to any that carries its load.
 _OVERLOAD_FACTOR = 1e3

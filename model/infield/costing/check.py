@@ -5,8 +5,7 @@ from infield.costing.cost import find_gradient, price_layout
 from infield.costing.layout import MOST_FAULTS, Layout, add_flows, route_of
 from infield.costing.rulebook import Rulebook
 from infield.costing.units import COSTING
-from infield.kernels import inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import heed, inlined, kernel
 from infield.routing.checks import keeps_clearance, nearest_pass, routes_cross, trespass
 from infield.routing.chords import find_suspects, set_chord
 from infield.routing.site import Site, misplacement

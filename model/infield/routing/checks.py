@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from infield.kernels import Points, borrow, give_back, inlined, kernel, lowest_bit
-from infield.kernels.interruption import heed, stopping
+from infield.kernels import Points, borrow, give_back, heed, inlined, kernel, lowest_bit, stopping
 from infield.routing.clearance import BLOCK, least_pass_m, near_bits
 from infield.routing.geometry import TOUCH_M, Point, distance, gap_squared, leftness, point_at, put_point
 from infield.routing.site import IN_OBSTACLE, Site, misplacement

@@ -11,8 +11,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from infield.kernels import Array, Ints, Points, Record, borrow, give_back, inlined, kernel
-from infield.kernels.interruption import stopping
+from infield.kernels import Array, Ints, Points, Record, borrow, give_back, inlined, kernel, stopping
 from infield.routing.bottom import draped_length, sounding, sum_chords
 from infield.routing.clearance import Span, first_halo
 from infield.routing.geometry import Point, distance, point_at, put_point

@@ -1,7 +1,6 @@
 """The route of a link, its length, and how that length changes as stations move."""
 
-from infield.kernels import Ints, Points, inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import Ints, Points, heed, inlined, kernel
 from infield.routing.bottom import draped_length, length_pull
 from infield.routing.clearance import Span, least_pass_m, passes_close
 from infield.routing.geodesic import may_shorten, shorten

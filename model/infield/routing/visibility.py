@@ -22,8 +22,8 @@ from infield.kernels import (
     inlined,
     kernel,
     lowest_bit,
+    stopping,
 )
-from infield.kernels.interruption import stopping
 from infield.routing.clearance import BLOCK, Span, first_halo, halo_scale
 from infield.routing.geometry import Point, distance, point_at, put_point
 from infield.routing.site import Site

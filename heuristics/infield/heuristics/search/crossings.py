@@ -3,8 +3,7 @@
 from infield.costing.layout import route_of
 from infield.heuristics.search.links import sketch_link
 from infield.heuristics.search.state import KnownLink, Search
-from infield.kernels import inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import heed, inlined, kernel
 from infield.routing.checks import routes_cross
 from infield.routing.chords import copy_chord, find_suspects, set_chord
 

@@ -3,8 +3,7 @@
 from infield.costing.layout import route_of, straight_route
 from infield.costing.rulebook import find_built
 from infield.heuristics.search.state import KnownLink, Search
-from infield.kernels import inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import heed, inlined, kernel
 from infield.routing.checks import trespass
 from infield.routing.geometry import station_distance
 from infield.routing.router import CLEAR, MOST_POINTS, route_length, seek_route

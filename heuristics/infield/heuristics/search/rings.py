@@ -4,8 +4,7 @@ import math
 
 from infield.heuristics.search.changes import add_spare, must_stay, toggle_spare
 from infield.heuristics.search.state import Search
-from infield.kernels import inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import heed, inlined, kernel
 from infield.routing.geometry import station_distance
 
 

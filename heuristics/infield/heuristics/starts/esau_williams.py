@@ -6,8 +6,7 @@ from infield.heuristics.search.links import has_room, link_between, outline_link
 from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.state import Search
 from infield.heuristics.search.tree import Price, move_subtree, price_move
-from infield.kernels import Floats, Ints, inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import Floats, Ints, heed, inlined, kernel
 from infield.routing.geometry import station_distance
 
 # Among neighbours this much further than the nearest that will do, a better saving is rare.

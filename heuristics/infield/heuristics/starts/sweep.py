@@ -9,8 +9,7 @@ from infield.heuristics.search.randomness import below, uniform
 from infield.heuristics.search.sorting import sort_by
 from infield.heuristics.search.state import Search
 from infield.heuristics.units import SEARCH
-from infield.kernels import Ints, inlined, kernel
-from infield.kernels.interruption import heed
+from infield.kernels import Ints, heed, inlined, kernel
 from infield.routing.geometry import station_distance
 
 
