@@ -6,13 +6,13 @@ import numpy as np
 
 from infield.costing.rulebook import Rulebook, find_built
 from infield.costing.units import COSTING
-from infield.kernels import Int32, Ints, IntTable, Points, Record, Records, bundle, inlined, kernel, pasted
+from infield.kernels import Int32, Ints, IntTable, Points, Record, Records, bundle, inlined, kernel, pasted, roomy
 from infield.routing.chords import Chords, new_chords
 from infield.routing.router import MOST_POINTS, find_route, route_length
 from infield.routing.site import Site
 
 MOST_FAULTS = 100
-# Room for the bends of a whole layout. Pages that are never touched cost no memory.
+# Room for the bends of a whole layout.
 ROUTE_POINTS = 2_000_000
 
 
@@ -83,8 +83,8 @@ def new_layout(rulebook: Rulebook, xy: Points, links: int = 0, points: int = 0) 
     return Layout(
         xy=xy,
         links=LaidLink.zeros(links),
-        points=np.empty((points, 2)),
-        anchors=np.empty(points, np.int32),
+        points=roomy((points, 2), np.float64),
+        anchors=roomy((points,), np.int32),
         junctions=Junction.zeros(len(xy)),
         purchases=Purchase.zeros(len(rulebook.cables)),
         chords=new_chords(links),

@@ -18,6 +18,7 @@ from infield.kernels.arrays import (
     Points,
     Record,
     Records,
+    roomy,
 )
 from infield.kernels.definitions import inlined, kernel, pasted
 from infield.kernels.frames import bundle

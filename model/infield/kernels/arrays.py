@@ -1,5 +1,7 @@
 """The arrays that kernels take. An annotation says what an array holds and how many dimensions it has."""
 
+import math
+import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self, TypeVar, cast, get_args, overload
@@ -74,3 +76,12 @@ class Records(Generic[Row]):
         def __iter__(self) -> Iterator[Row]: ...
         def __len__(self) -> int: ...
         def copy(self) -> Self: ...
+
+
+def roomy(shape: tuple[int, ...], dtype: Any) -> Any:
+    """A large array of which little is used. It costs only the pages that are touched, and gives them back.
+
+    One from the allocator may be made of pages that earlier arrays have touched, so that a server would grow.
+    """
+    memory = mmap.mmap(-1, math.prod(shape) * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(memory, dtype).reshape(shape)

@@ -47,7 +47,7 @@ def run(settings: Settings, on_listening: Callable[[], None] = lambda: None, *, 
 
 
 def exit_now(status: int) -> NoReturn:
-    """A kernel cannot be interrupted, so the threads that run one are not waited for."""
+    """Threads that still compile or merge polygons are not waited for."""
     with contextlib.suppress(OSError):
         sys.stderr.flush()
     os._exit(status)
@@ -62,11 +62,11 @@ async def _serve(settings: Settings, on_listening: Callable[[], None], compile_a
 
     metrics = Metrics()
     doorkeeper = Doorkeeper(settings)
-    # Clients then connect anew, and a balancer can send them to a replica that was added. No call is cut short.
-    age = (
-        [("grpc.max_connection_age_ms", int(1e3 * settings.max_connection_age))] if settings.max_connection_age else []
-    )
-    server = grpc.aio.server(options=_OPTIONS + age)
+    options = _OPTIONS.copy()
+    if settings.max_connection_age:
+        # Clients then connect anew, and a balancer can send them to a replica that was added. No call is cut short.
+        options.append(("grpc.max_connection_age_ms", int(1e3 * settings.max_connection_age)))
+    server = grpc.aio.server(options=options)
     addresses = {"address": bind(server, settings), "metrics": metrics.serve(settings.metrics, loop)}
     crew = Crew(settings, metrics)
     crew.start()

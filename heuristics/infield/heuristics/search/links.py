@@ -40,12 +40,8 @@ def link_between(search: Search, one: int, other: int) -> int:
             return found
         at = at + 1 & len(search.table) - 1
     link = links[tally.links]
-    link.a, link.b, link.length, link.built = (
-        a,
-        b,
-        station_distance(search.xy, a, b),
-        find_built(search.built, a, b),
-    )
+    link.a, link.b, link.length = a, b, station_distance(search.xy, a, b)
+    link.built = find_built(search.built, a, b)
     link.slot, link.count, link.faults = -1, 0, 0
     link.routed, link.spare, link.barred = False, False, link.length > tally.max_link_m
     search.table[at] = tally.links

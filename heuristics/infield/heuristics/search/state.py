@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from infield.costing.layout import ROUTE_POINTS, most_links
 from infield.costing.rulebook import Built, Rulebook
 from infield.heuristics.search.loads import Loads
-from infield.kernels import Array, Floats, FloatTable, Int32, Ints, IntTable, Points, Record, Records, bundle
+from infield.kernels import Array, Floats, FloatTable, Int32, Ints, IntTable, Points, Record, Records, bundle, roomy
 from infield.routing.chords import Chords, new_chords
 from infield.routing.router import MOST_POINTS
 from infield.routing.site import Site
@@ -166,8 +166,8 @@ def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
         xy=np.zeros((stations, 2)),
         near=np.zeros((turbines, min(NEIGHBOURS, turbines - 1) + min(3, stations - turbines)), np.int32),
         table=np.full(2 << links.bit_length(), -1, np.int32),
-        points=np.empty((points, 2)),
-        anchors=np.empty(points, np.int32),
+        points=roomy((points, 2), np.float64),
+        anchors=roomy((points,), np.int32),
         chords=new_chords(most_laid + MOST_PLANNED),
         laid=np.zeros(most_laid + MOST_PLANNED, np.int32),
         spares=np.zeros(most_laid + MOST_PLANNED, np.int32),
