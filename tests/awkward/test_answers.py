@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from infield.exact import optimise
 from infield.formats import read_farm
 from infield.heuristics import Estimator
-from infield.model import Farm, Options
+from infield.model import Cost, Farm, Options, Result
 from infield.report import page
 from tests.support import EXAMPLES, make_farm
 
@@ -98,3 +99,18 @@ def test_a_solver_that_did_nothing_gets_no_credit_and_the_bound_says_what_it_cov
 def test_a_solver_that_found_and_proved_the_layout_is_named():
     result = optimise(farm("dearer-tier"), Options(solver="ortools", threads=1))
     assert (result.found_by, result.proved_by) == ("ortools", "relaxation+ortools")
+
+
+def test_a_route_that_was_given_up_proves_nothing(monkeypatch):
+    for module in ("costing.feasibility", "exact.program.links"):
+        monkeypatch.setattr(f"infield.{module}.ANY_WORK", -1)
+    data = farm("tier-behind-obstacle").to_mapping()
+    for substations in (data["substations"], data["substations"][-1:]):
+        result = optimise(Farm.from_mapping(data | {"substations": substations}), Options(solver="ortools"))
+        assert result.valid
+        assert result.lower_bound <= 60 * 1000, "the straight line at the tier's price"
+
+
+def test_a_layout_that_costs_nothing_is_not_proven_by_any_bound():
+    free = Result(status="feasible", cost=Cost(0, 0, 0, 0), lower_bound=-5)
+    assert (free.gap, replace(free, lower_bound=0).gap) == (1, 0)

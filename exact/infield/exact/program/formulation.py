@@ -112,10 +112,8 @@ class Formulation:
 
     def _least_cables(self, substation: int) -> int:
         """For the load that the other substations cannot take."""
-        others, most = (
-            self.rulebook.stations[np.setdiff1d(range(self.turbines, self.stations), substation)],
-            self.ratings.loads.most,
-        )
+        others = self.rulebook.stations[np.setdiff1d(range(self.turbines, self.stations), substation)]
+        most = self.ratings.loads.most
         room = np.minimum(others["most"] * most, others["max_mw"] / self.ratings.loads.step_mw).sum()
         return math.ceil(max(self.weights.sum() - room, 0) / most - 1e-9)
 

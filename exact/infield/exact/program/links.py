@@ -34,7 +34,7 @@ class Links:
         np.fill_diagonal(self.length_m, np.inf)
         self._routes: dict[int, Floats] = {}
         self._lock = threading.Lock()
-        self._arrays = self.length_m, np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
+        self._room = self.length_m, np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32), ANY_WORK
 
     def names(self, tails: Indices, heads: Indices) -> Indices:
         return np.minimum(tails, heads) * self.stations + np.maximum(tails, heads)
@@ -45,8 +45,8 @@ class Links:
             for link in set(np.unique(links).tolist()) - self._routes.keys():
                 self._heed()
                 a, b = divmod(link, self.stations)
-                count, _ = _measure(prepared.rulebook, prepared.site, prepared.xy, a, b, b + 1, *self._arrays)
-                self._routes[link] = self._arrays[1][:count].copy()
+                count, _ = _measure(prepared.rulebook, prepared.site, prepared.xy, a, b, b + 1, *self._room)
+                self._routes[link] = self._room[1][:count].copy()
 
     @cached_property
     def all_measured(self) -> bool:
@@ -57,7 +57,7 @@ class Links:
                 self._heed()
                 stop = min(first + _MEASURED_AT_ONCE, self.stations)
                 with self._lock:
-                    unknown += _measure(prepared.rulebook, prepared.site, prepared.xy, a, first, stop, *self._arrays)[1]
+                    unknown += _measure(prepared.rulebook, prepared.site, prepared.xy, a, first, stop, *self._room)[1]
         return not unknown
 
     def crossings(self, links: Indices) -> Flags:
@@ -85,11 +85,12 @@ def _measure(
     length_m: FloatTable,
     points: Points,
     anchors: Ints,
+    most_work: int,
 ) -> tuple[int, int]:
     """Routes from a to a range of stations. Returns the points of the last route, and how many were given up."""
     count, unknown = 0, 0
     for b in range(first, stop):
-        count, metres, verdict, _ = seek_route(site, xy, a, b, points, anchors, ANY_WORK)
+        count, metres, verdict, _ = seek_route(site, xy, a, b, points, anchors, most_work)
         if verdict == UNKNOWN:
             count, unknown = 0, unknown + 1
         else:

@@ -122,10 +122,8 @@ class Relaxation:
 
     def probe(self, count: Row, value: float, iterations: int) -> list[float]:
         """About how much the value rises if the count is held below `value`, and if above."""
-        basis, parts = (
-            self._highs.getBasis(),
-            [self.formulation.counter_matrix([count]), self.formulation.matrix([count], self.keys)],
-        )
+        basis = self._highs.getBasis()
+        parts = self.formulation.counter_matrix([count]), self.formulation.matrix([count], self.keys)
         basis.row_status = [*basis.row_status, _BASIC]
         indices = np.concatenate([parts[0].indices + 1, parts[1].indices + self._first])
         self._highs.addRow(0, 0, len(indices), indices, np.concatenate([part.data for part in parts]))
