@@ -1,15 +1,15 @@
 """The key `read`, by which a farm says what the columns, layers and rows of another file mean."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from infield.formats import vocabulary
 from infield.formats.numbers import plain
-from infield.formats.text import fault
+from infield.formats.text import fault, some
 from infield.formats.vocabulary import Heading
 from infield.model.fields import Part, suggestion
 
@@ -37,6 +37,9 @@ class Choices(Part):
     layers: dict[str, Kind] = Field({}, description="What a layer, folder or sheet holds.")
     kinds: dict[str, Kind] = Field({}, description="What a row or feature is, by its type or its name.")
     crs: str = Field("", description="The system of the file's coordinates, whatever the file says.")
+    # What the readers came across, by which a misspelt choice is found out: names, and the values of each column.
+    _names: set[str] = PrivateAttr(default_factory=set)
+    _values: dict[str, set[str]] = PrivateAttr(default_factory=dict)
 
     @field_validator("columns", "layers", "kinds", "rows", mode="before")
     @classmethod
@@ -56,14 +59,35 @@ class Choices(Part):
         if not self.columns or not (meaning := self.columns.get(folded(text))):
             return vocabulary.heading(text)
         role, unit = _WITH_UNITS.get(meaning, (meaning, vocabulary.unit_of(text)))
+        if meaning == "power_mw" and vocabulary.unit_of(text) in ("w", "gw"):  # They have no meaning of their own.
+            unit = vocabulary.unit_of(text)
         return Heading(role, CHOSEN, unit)
 
     def kind(self, layer: str, *names: str) -> str:
         """By one of a thing's names, or else by its layer. Empty if the user has not said."""
         if not self.kinds and not self.layers:
             return ""
+        self._names.update(map(folded, names))
         said = [*(self.kinds.get(folded(name)) for name in names), self.layers.get(folded(layer))]
         return next((_KEYS.get(kind, kind) for kind in said if kind), "")
+
+    def note_values(self, column: str, values: Iterable[str]) -> None:
+        self._values.setdefault(folded(column), set()).update(values)
+
+    def unmet(self) -> list[str]:
+        """Once the file is read: the values of `rows` and the entries of `kinds` that matched nothing."""
+        found = []
+        for column, values in self._values.items():
+            known = sorted(set(map(folded, values)))
+            for value in (value for value in self.rows[column] if value not in known):
+                hint = suggestion(value, known)
+                hint = f"; {hint}" if hint.startswith("did") else ""
+                has = some(sorted(values), 12)
+                found.append(f"read.rows asks for {value!r:.60} under {column!r:.60}, which has only {has}{hint}")
+        for name in (name for name in self.kinds if name not in self._names):
+            hint = suggestion(name, sorted(self._names - {""}))
+            found.append(f"read.kinds names {name!r:.60}, which is the name or type of nothing; {hint:.300}")
+        return found
 
     def check_names(self, path: Path, columns: Collection[str], layers: Collection[str]) -> None:
         """A misspelt choice must not pass for one that was followed."""
@@ -84,5 +108,15 @@ def no_choices() -> Choices:
 
 def how(path: Path, key: str, name: str, meaning: str) -> str:
     """The line of a farm file that settles a doubt."""
-    file, name = (json.dumps(text, ensure_ascii=False) for text in (path.name, " ".join(name.split())[:200]))
-    return f"read: {{file: {file}, {key}: " + (f"{{{name}: {meaning}}}}}" if key != "crs" else f"{meaning}}}")
+    return how_all(path, key, {name: meaning})
+
+
+def how_all(path: Path, key: str, meanings: Mapping[str, str], *, is_layout: bool = False) -> str:
+    """A bare name finds only the farm's own files, so a layout goes by its whole path."""
+
+    def quoted(text: str) -> str:
+        return json.dumps(" ".join(text.split())[:200], ensure_ascii=False)
+
+    file = json.dumps(path.resolve().as_posix() if is_layout else path.name, ensure_ascii=False)
+    said = ", ".join(f"{quoted(name)}: {quoted(one) if key == 'rows' else one}" for name, one in meanings.items())
+    return f"read: {{file: {file}, {key}: " + (meanings[""] if key == "crs" else f"{{{said}}}") + "}"

@@ -75,9 +75,7 @@ def reading_of(sources: Sequence[PartialFarm], *, whole: bool = True) -> Reading
         survey = _as_survey(farm.seabed, owners["seabed"], frame)
     with _located(sources, owners):
         farm = Farm.from_mapping(data | changes) if changes else farm
-        if farm.boundary and (
-            wider := widened_boundary(farm, owners["boundary"].path, with_turbines=not owners["boundary"].native)
-        ):
+        if wider := widened_boundary(farm, owners):
             changes["boundary"] = wider
             farm = Farm.from_mapping(data | changes)
         if survey:

@@ -54,6 +54,13 @@ def kind_of_name(name: str) -> str | None:
     return "substations" if re.fullmatch(r"(oss|osp)[a-z]|ss|sub", _letters(name)) else kind_in(name)
 
 
+def is_only_a_site(text: str) -> bool:
+    """A dump and a nature reserve are sites too, and have boundaries."""
+    return not re.search(r"\b(leases?|concession|wind ?farm|owf|array|project)\b", name := _letters(text)) and bool(
+        re.sub(rf"{_BOUNDARY}|\b(area|\w)\b", "", name).strip()
+    )
+
+
 def kind_of_shape(text: str) -> str:
     """For a line or a polygon: "obstacle", "boundary", "cable" or nothing."""
     name = _letters(text)

@@ -16,7 +16,7 @@ from infield.formats.tables.files import read_tables
 from infield.formats.tables.headers import is_header
 from infield.formats.tables.positions import read_positions
 from infield.formats.tables.schedules import is_schedule_header, read_schedule
-from infield.formats.text import fault
+from infield.formats.text import fault, warn
 from infield.model import Farm, Link
 
 
@@ -24,8 +24,10 @@ def read_stations(path: Path, choices: Choices, geojson: Any = None) -> PartialF
     if path.suffix.lower() in TABLE_SUFFIXES:
         tables = read_tables(path, partial(is_header, choices=choices))
         layers = wkt_layers(path, tables, choices)
-        return read_site(path, layers, choices) if layers else read_positions(path, tables, choices)
-    source = read_site(path, _layers(path, geojson), choices)
+        source = read_site(path, layers, choices) if layers else read_positions(path, tables, choices)
+    else:
+        source = read_site(path, _layers(path, geojson), choices)
+    _report_unmet(path, choices)
     name = geojson.get("name") if geojson else path.name.partition(".osm")[0] if ".osm" in path.suffixes else None
     if "turbines" in source.data and isinstance(name, str):
         source.data["name"] = name
@@ -33,6 +35,17 @@ def read_stations(path: Path, choices: Choices, geojson: Any = None) -> PartialF
 
 
 def read_links(path: Path, farm: Farm, choices: Choices, geojson: Any = None) -> list[Link]:
+    links = _links(path, farm, choices, geojson)
+    _report_unmet(path, choices)
+    return links
+
+
+def _report_unmet(path: Path, choices: Choices) -> None:
+    for reason in choices.unmet():
+        warn(path, reason)
+
+
+def _links(path: Path, farm: Farm, choices: Choices, geojson: Any) -> list[Link]:
     if path.suffix.lower() not in TABLE_SUFFIXES:
         return read_routes(path, _layers(path, geojson), farm, choices)
     tables = read_tables(path, partial(is_schedule_header, choices=choices))

@@ -28,6 +28,18 @@ class Area:
     own: bool
 
 
+@dataclass(frozen=True)
+class Clue:
+    """The `words`, in a `text`, by which a table hints at its plane. `datum` is the code of that datum's degrees."""
+
+    place: str
+    words: str
+    text: str
+    datum: str
+    zone: int | None
+    point: tuple[float, float]
+
+
 @dataclass(eq=False)
 class PartialFarm:
     """Part of a farm, in the keys of our own format and the coordinates of its file.
@@ -37,6 +49,8 @@ class PartialFarm:
     the file states a unit of length, which is then already converted. A doubt is a warning that is due only if
     its key ends up being used. `used` and `set_aside` account for what the file holds. Cables that `add` join
     those of the file before, if that adds too. A `power_fault` is raised only if the farm needs its powers.
+    For advice, `axes` are the headings of x and y, `power_line` settles the powers, and `names` are those that
+    `read.kinds` can address.
     """
 
     path: Path
@@ -49,6 +63,10 @@ class PartialFarm:
     doubts: dict[str, str] = field(default_factory=dict)
     areas: list[Area] = field(default_factory=list)
     power_fault: InputError | None = None
+    clue: Clue | None = None
+    axes: tuple[str, ...] = ()
+    power_line: str = ""
+    names: set[str] = field(default_factory=set)
     adds: bool = False
     used: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)

@@ -9,7 +9,7 @@ from infield.formats.numbers import plain
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048, "usft": 1200 / 3937, "nm": 1852.0, "mi": 1609.344}
 MEGAWATTS = {"mw": 1.0, "kw": 1e-3, "w": 1e-6, "gw": 1e3}
-LARGEST_TURBINE_MW = 40
+SMALLEST_TURBINE_MW, LARGEST_TURBINE_MW = 0.2, 40
 _UNITS = {
     **{unit: unit for unit in (*METRES, *MEGAWATTS)},
     **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),

@@ -4,18 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from infield.formats.choices import how
+from infield.formats.choices import how_all
 from infield.formats.coordinates.systems import utm_number
 from infield.formats.partial_farm import PartialFarm
-from infield.formats.tables import TABLE_SUFFIXES
 from infield.formats.text import fault, warn
-from infield.formats.vocabulary import LARGEST_TURBINE_MW
+from infield.formats.vocabulary import LARGEST_TURBINE_MW, SMALLEST_TURBINE_MW
 from infield.model import Farm
 from infield.report.scene import spacing_m
 from infield.report.wording import distance
 
 _STRAY_M, _LOST_M = 150_000, 1_000_000
-_SMALLEST_TURBINE_MW = 0.2
 _SPACING_M = (50, 10_000)
 # Over ten times the price of the dearest array cable. In other currencies no price is questioned.
 _DEAREST_PER_M = {
@@ -35,9 +33,9 @@ def report_unlikely(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:
             f"an easting of {xy[0, 0]:,.0f} m is not in {farm.crs}: is the zone in front, or are x and y swapped?",
         )
     powers = [] if home.native else [turbine.power_mw for turbine in farm.turbines if turbine.power_mw]
-    if odd := [power for power in powers if not _SMALLEST_TURBINE_MW <= power <= LARGEST_TURBINE_MW]:
-        line = how(home.path, "columns", "HEADING", "power_kw")
-        warn(home.path, f"{odd[0]:g} MW is unlikely for one turbine; to settle it give {line}, power_mw or ignore")
+    if odd := [power for power in powers if not SMALLEST_TURBINE_MW <= power <= LARGEST_TURBINE_MW]:
+        advice = f"; to settle it give {home.power_line}" * bool(home.power_line)
+        warn(home.path, f"{odd[0]:g} MW is unlikely for one turbine{advice}")
     prices = {f"cables[{i}].price_per_m": cable.price_per_m for i, cable in enumerate(farm.cables)}
     field, price = max((prices | {"installation_per_m": farm.installation_per_m}).items(), key=lambda pair: pair[1])
     if price > _DEAREST_PER_M.get(farm.currency.upper(), np.inf):
@@ -55,8 +53,11 @@ def _report_spacing(farm: Farm, home: PartialFarm) -> None:
         reason = f"{' and '.join(doubled[0])} stand at the same place ({len(doubled):,} such turbines in all)"
         warn(home.path, f"{reason}: are rows doubled, or positions missing or rounded?")
     elif len(first) > 1 and not _SPACING_M[0] <= (spacing := spacing_m(np.array(list(first)))) <= _SPACING_M[1]:
-        line = how(home.path, "columns", "HEADING", "x_km") if home.path.suffix.lower() in TABLE_SUFFIXES else "crs"
-        warn(home.path, f"a spacing of {distance(spacing)} between turbines is unlikely: {line} may set the unit")
+        advice = "a heading such as x (ft) sets the unit" if home.axes else "crs may set the unit"
+        if home.axes and not farm.input_crs and _SPACING_M[0] <= 1000 * spacing <= _SPACING_M[1]:
+            meanings = dict(zip(home.axes, ("x_km", "y_km"), strict=True))
+            advice = f"for kilometres give {how_all(home.path, 'columns', meanings)}"
+        warn(home.path, f"a spacing of {distance(spacing)} between turbines is unlikely: {advice}")
 
 
 def _report_strays(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:

@@ -11,6 +11,7 @@ from infield.formats.areas import add_obstacle, set_boundary
 from infield.formats.choices import how
 from infield.formats.coordinates.systems import Points, convert, is_geographic, is_known, look_like_degrees
 from infield.formats.documents import expecting
+from infield.formats.kinds import is_only_a_site
 from infield.formats.partial_farm import STATION_KEYS, Area, PartialFarm
 from infield.formats.text import fault, warn
 
@@ -23,6 +24,8 @@ class _Evidence:
     has_substation: bool
     is_near: bool  # to the turbines or the lease
     is_within_lease: bool
+    is_rival: bool  # It reaches out of a likelier boundary, which holds all of its stations.
+    overlaps: bool  # It reaches out of one, and is named no better than a "site".
     has_lease: bool  # Some polygon is named as the boundary, and may be believed.
     hold_most: bool  # The polygons without a name do so together, as the parts of one site would.
 
@@ -40,11 +43,11 @@ def settle_areas(source: PartialFarm, sources: Sequence[PartialFarm]) -> None:
     with expecting(source.path, "GIS data"):
         evidence = _evidence(source.areas, polygons, turbines, substations)
     borders = []
-    doubts: dict[str, list[Area]] = {}
+    doubts: dict[tuple[str, str], list[Area]] = {}
     for area, parts, facts in zip(source.areas, polygons, evidence, strict=True):
         kind, doubt = _verdict(source, area, facts)
         if doubt:
-            doubts.setdefault(doubt, []).append(area)
+            doubts.setdefault((doubt, kind or "ignore"), []).append(area)
         borders += parts * (kind == "boundary")
         for outline, *holes in parts if kind == "obstacle" else ():
             if holes:
@@ -52,9 +55,10 @@ def settle_areas(source: PartialFarm, sources: Sequence[PartialFarm]) -> None:
             add_obstacle(source, outline, area.place)
         label = f"the polygon {area.name or area.place.removeprefix(f'{source.path}, ')!r:.60}"
         (source.used if kind else source.set_aside).append(f"{label} as {kind}" if kind else label)
-    for doubt, (area, *more) in doubts.items():
+    for (doubt, kind), (area, *more) in doubts.items():
         named = f"{area.name!r:.60} " * bool(area.name) + doubt + f" ({len(more) + 1} in all)" * bool(more)
-        warn(area.place, f"{named}; to settle it give {_how(source, area)}, boundary or ignore")
+        others = " or ".join(other for other in ("obstacle", "boundary", "ignore") if other != kind)
+        warn(area.place, f"{named}; to settle it give {_how(source, area, kind)}, {others}")
     if borders:
         set_boundary(source, borders)
     source.areas = []
@@ -85,33 +89,47 @@ def _evidence(areas: list[Area], polygons: list[Any], turbines: Points, substati
 
     shapes = [shapely.make_valid(shapely.MultiPolygon([(rings[0], []) for rings in parts])) for parts in polygons]
     inside = [shapely.intersects_xy(shape, turbines) for shape in shapes]
-    leases = [
-        shape
-        for area, shape, held in zip(areas, shapes, inside, strict=True)
-        if area.claim == "boundary" and (area.firm or held.any())
-    ]
+    stations = np.vstack([turbines, substations])
+    claimed = [i for i, area in enumerate(areas) if area.claim == "boundary" and (area.firm or inside[i].any())]
+    claimed.sort(key=lambda i: (not areas[i].firm, _is_vague(areas[i]), -inside[i].sum(), -shapes[i].area))
+    leases: list[Any] = []
+    rivals, overlapping = set(), set()
+    for i in claimed:
+        touching = [lease for lease in leases if lease.intersects(shapes[i])] if areas[i].own else []
+        if touching and not areas[i].firm:
+            likelier, shape = shapely.union_all(touching), shapes[i]
+            shared = shape.intersection(likelier).area
+            adds = (shapely.intersects_xy(shape, stations) & ~shapely.intersects_xy(likelier, stations)).any()
+            if shared < 0.99 * shape.area and not adds:
+                rivals.add(i)
+                continue
+            if 0.01 * shape.area < shared < 0.99 * shape.area and _is_vague(areas[i]):
+                overlapping.add(i)
+        leases.append(shapes[i])
     unnamed = [held for area, held in zip(areas, inside, strict=True) if not area.claim and held.any()]
     hold_most = bool(unnamed and np.any(unnamed, axis=0).mean() > 0.5)
-    site = shapely.GeometryCollection([shapely.multipoints(np.vstack([turbines, substations])), *leases]).convex_hull
+    site = shapely.GeometryCollection([shapely.multipoints(stations), *leases]).convex_hull
     return [
         _Evidence(
             share=float(held.mean()) if len(turbines) else None,
             has_substation=bool(shapely.intersects_xy(shape, substations).any()),
             is_near=site.intersects(shape),
             is_within_lease=any(lease.area > 2 * shape.area and lease.covers(shape) for lease in leases),
+            is_rival=i in rivals,
+            overlaps=i in overlapping,
             has_lease=bool(leases),
             hold_most=hold_most,
         )
-        for shape, held in zip(shapes, inside, strict=True)
+        for i, (shape, held) in enumerate(zip(shapes, inside, strict=True))
     ]
 
 
-def _how(source: PartialFarm, area: Area) -> str:
-    return (
-        how(source.path, "kinds", area.name, "obstacle")
-        if area.name
-        else how(source.path, "layers", area.layer, "obstacle")
-    )
+def _is_vague(area: Area) -> bool:
+    return area.own and is_only_a_site(area.name)
+
+
+def _how(source: PartialFarm, area: Area, kind: str) -> str:
+    return how(source.path, "kinds", area.name, kind) if area.name else how(source.path, "layers", area.layer, kind)
 
 
 def _verdict(source: PartialFarm, area: Area, facts: _Evidence) -> tuple[str, str]:
@@ -123,7 +141,11 @@ def _verdict(source: PartialFarm, area: Area, facts: _Evidence) -> tuple[str, st
         return claim, ""
     if share is None:
         reason = 'is a polygon of no known kind: give it the property "type", boundary or obstacle'
-        raise fault(area.place, f"{reason}, or give {_how(source, area)}")
+        raise fault(area.place, f"{reason}, or give {_how(source, area, 'obstacle')}")
+    if facts.is_rival:
+        return "", "is named like a boundary, but another holds all of its stations, and it is left out"
+    if facts.overlaps:
+        return claim, "overlaps the boundary, has stations of its own, and is joined to it"
     if claim == "boundary" and (share or facts.has_substation):
         return (
             ("", "lies inside the boundary, has stations in it, and is left out")

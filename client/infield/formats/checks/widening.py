@@ -1,9 +1,12 @@
 """A boundary that reaches the stations outside it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from infield.formats.choices import how
+from infield.formats.partial_farm import PartialFarm
 from infield.formats.text import some, warn
 from infield.model import Farm
 
@@ -12,12 +15,13 @@ _TOUCHING_M = 5e-4
 _MARGIN_M = 50.0
 
 
-def widened_boundary(farm: Farm, place: object, *, with_turbines: bool) -> list[Any] | None:
+def widened_boundary(farm: Farm, owners: Mapping[str, PartialFarm]) -> list[Any] | None:
     """A substation often stands outside the lease. So may a few turbines, if the outline was traced from a map."""
     if not farm.boundary:
         return None
     import shapely
 
+    place, with_turbines = owners["boundary"].path, not owners["boundary"].native
     lease, count = shapely.Polygon(farm.boundary), len(farm.turbines)
     points = shapely.points(farm.positions())
     shapely.prepare(lease)
@@ -42,5 +46,9 @@ def widened_boundary(farm: Farm, place: object, *, with_turbines: bool) -> list[
     stations = farm.stations
     names = some([stations[i].id for i, _ in taken])
     reason = f"{names} {'lies' if len(taken) == 1 else 'lie up to'} {max(gap for _, gap in taken):,.1f} m outside"
-    warn(place, f"{reason} the boundary, which is widened by the water between them")
+    furthest = max(taken, key=lambda entry: entry[1])[0]
+    name, home = stations[furthest].id, owners["turbines" if furthest < count else "substations"]
+    advice = f"; if {name:.60} is no part of the farm, give {how(home.path, 'kinds', name, 'ignore')}"
+    can_go = name in home.names and len(farm.turbines if furthest < count else farm.substations) > 1
+    warn(place, f"{reason} the boundary, which is widened by the water between them{advice * can_go}")
     return list(map(list, shapely.Polygon(whole.exterior).simplify(1e-6).exterior.coords[:-1]))

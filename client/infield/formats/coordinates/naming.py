@@ -2,6 +2,8 @@
 
 import re
 
+from infield.formats.coordinates.register import datum_code, is_like_wgs84
+
 # The code of each datum's degrees, and that of its UTM zones less the zone. Those within a metre or two of WGS 84
 # count as WGS 84 in degrees.
 _DATUMS = {
@@ -13,24 +15,67 @@ _DATUMS = {
     r"OSGB\W?(19)?36": (4277, None),
     r"DHDN|POTSDAM": (4314, None),
     r"TWD\W?67": (3821, None),
-    r"TOKYO DATUM": (4301, None),
 }
+_WORLDWIDE = r"(?i)WGS|ETRS|EUREF|UTM|EPSG|NAD\W?83|ZONE|REV"
+_NAME = r"[^\W\d][\w-]*"
+_VERTICAL = r"(?i)vertical|chart|height|depth|\b(LAT|MSL|MLLW|CD|NAP|NHN|DVR\w*|NAVD\w*)\b"
+_PROJECTIONS = (
+    r"(?i)(?<![a-z])(lambert[ _-]?\w*|gau(ss|ß)[\w-]*|gk[ _-]?\d|state[ _]plane|(national|irish)[ _]grid|bng|rd[ _]new"
+    r"|puwg[ _]?\d*|mga[ _]?\d*|tm[ _]?\d+\w*|sweref\w*|mercator)(?![a-z])"
+)
+
+
+def named_datum(text: str) -> tuple[str, str]:
+    """The words and the code of the one datum in a text that is not WGS 84 by another name, or nothing.
+
+    A place such as Tokyo counts only beside the word datum, or alone in brackets.
+    """
+    text = text.replace("_", " ")
+    found = {
+        f"EPSG:{code}": match[0]
+        for pattern, (code, _) in _DATUMS.items()
+        if (match := re.search(rf"(?i)(?<![A-Z])({pattern})", text))
+    }
+    if not found:
+        names = re.findall(r"\b[A-Za-z]{2,7}\d{2,4}\b|\b[A-Z]{3,7}[ -]\d{2,4}\b", text)
+        names += re.findall(r"(?i)\b(?:lat|lon)\w* ?[(\[]([^\W\d][\w ]{4,30})[)\]]", text)
+        for after in re.findall(rf"(?i)\bdatum\W{{1,3}}({_NAME}(?: \w+){{0,2}})", text):
+            names += [" ".join(after.split()[:count]) for count in (3, 2, 1)]
+        names += re.findall(rf"(?i)({_NAME}(?: \d{{4}})?) datum\b", text)
+        found = {code: name for name in names if not re.match(_WORLDWIDE, name) and (code := datum_code(name))}
+    code, words = next(iter(found.items())) if len(found) == 1 else ("", "")
+    return ("", "") if code in ("", "EPSG:4326") else (words, code)
+
+
+def unknown_datum(title: str) -> str:
+    """What follows "Datum:", unless it is a height's, or a date as in German."""
+    found = (re.search(r"(?i)\bdatum ?[:=] ?([^\W\d].*)", line) for line in title.splitlines())
+    return next((m[1] for m in found if m and not re.search(_VERTICAL + r"|\b20\d\d\b", m.string)), "")
+
+
+def named_projection(text: str) -> str:
+    found = re.search(_PROJECTIONS, text)
+    return found[0] if found else ""
 
 
 def stated_crs(*texts: str, in_degrees: bool) -> str:
     """From "EPSG:25832" or "ED50 UTM zone 31N". A text that names several systems names none; earlier texts win."""
-    texts = tuple(text.upper().replace("_", " ") for text in texts)
     datum = zone = None
-    for text in texts:
+    for written in texts:
+        text = written.upper().replace("_", " ")
         codes = set(re.findall(r"EPSG\W{0,2}(\d{4,5})", text))
         if len(codes) == 1 and not (datum and (zone or in_degrees)):
             return f"EPSG:{codes.pop()}"
         datums = [codes for pattern, codes in _DATUMS.items() if re.search(rf"(?<![A-Z])({pattern})", text)]
         zones = set(re.findall(r"UTM\W*(?:ZONE)?\W*(\d\d?)(?!\d) ?(N(?:ORTH)?\b|SOUTH)?", text))
+        if in_degrees and not (datum or datums) and (code := named_datum(written)[1]):
+            return "EPSG:4326" if is_like_wgs84(code) else code
         datum = datum or (datums[0] if len(datums) == 1 else None)
         zone = zone or (zones.pop() if len(zones) == 1 else None)
     if datum and in_degrees:
         return f"EPSG:{datum[0]}"
     if not (datum and datum[1] and zone) or (datum[1] == 32600 and not zone[1]):  # Only WGS 84 has two hemispheres.
+        return ""
+    if zone[1] == "SOUTH" and datum[1] != 32600:
         return ""
     return f"EPSG:{datum[1] + int(zone[0]) + (100 if zone[1] == 'SOUTH' else 0)}"

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from infield.formats.choices import how
+from infield.formats.checks.datums import offer, report_clue
+from infield.formats.choices import how_all
 from infield.formats.coordinates import systems
 from infield.formats.coordinates.systems import WGS84, Points, convert, is_geographic, is_known
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
@@ -38,7 +39,10 @@ def choose_frame(farm: Farm, sources: Sequence[PartialFarm], owners: Mapping[str
     users = home.systems.get("turbines[0]") or home.crs or default
     xy = farm.positions()[: len(farm.turbines)]
     if not (named or home.crs):
-        _check_unnamed(xy, home, default)
+        _check_unnamed(xy, home, default, _place_in_degrees(farm, owners))
+    for source in dict.fromkeys(owners[key] for key in STATION_KEYS):
+        if not is_geographic(default):
+            report_clue(source, default)
     if not users:
         return Frame("", "", "")
     frame = Frame(users, users, default)
@@ -50,19 +54,31 @@ def choose_frame(farm: Farm, sources: Sequence[PartialFarm], owners: Mapping[str
     return Frame(systems.utm_zone(np.vstack(lon_lat)), users, default)
 
 
-def _check_unnamed(xy: Points, home: PartialFarm, others: str) -> None:
+def _place_in_degrees(farm: Farm, owners: Mapping[str, PartialFarm]) -> Points | None:
+    """Where a file in degrees puts the farm."""
+    parts = {
+        "boundary": farm.boundary,
+        "substations": [(station.x, station.y) for station in farm.substations],
+        "obstacles": farm.obstacles and farm.obstacles[0],
+    }
+    found = (np.median(xy, axis=0) for key, xy in parts.items() if xy and is_geographic(owners[key].crs))
+    return next((place for place in found if systems.look_like_degrees(place)), None)
+
+
+def _check_unnamed(xy: Points, home: PartialFarm, others: str, near: Points | None) -> None:
     if is_geographic(others) and not systems.look_like_degrees(xy):
-        reason = (
-            "does not say which plane x and y lie in, while another file is in degrees: give crs, such as EPSG:32631"
-        )
-        raise fault(home.path, reason)
+        reason = "does not say which plane x and y lie in, while another file is in degrees: give crs"
+        if home.axes:
+            raise fault(home.path, f"{reason}; {offer(home, near)}")
+        raise fault(home.path, f"{reason}, such as {'EPSG:32631' if near is None else systems.utm_zone(near[None])}")
     tiny = len(xy) > 1 and systems.look_like_degrees(xy) and 0 < np.ptp(xy, axis=0).max() < 10
     if tiny and not (others or home.native or home.in_metres):
+        meanings = dict(zip(home.axes, ("lon", "lat"), strict=False))
+        line = how_all(home.path, "columns", meanings)
         raise fault(
             home.path,
             "x and y look like degrees or kilometres, not metres: head the columns lon and lat, or x (km) and y (km), "
-            f"or give crs: {WGS84} if x is the longitude; "
-            f"or give {how(home.path, 'columns', 'HEADING', 'lon')} and so on",
+            f"or give crs: {WGS84} if x is the longitude" + f", which this also says: {line}" * bool(meanings),
         )
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from infield.formats.choices import how
 from infield.formats.coordinates.systems import is_known
 from infield.formats.gis import DXF_APPLICATION
 from infield.formats.gis.features import Feature, Layer
@@ -92,7 +91,7 @@ def _to_metres(path: Path, text: str, features: list[Feature]) -> None:
         for feature in features:
             feature.parts = scaled(feature.parts)
     elif unit == "feet":
-        warn(path, f"says it is in feet, which count only with a crs in feet: {how(path, 'crs', '', 'EPSG:…')}")
+        warn(path, "says it is in feet, which count only with a crs in feet: give its code as the crs of `read`")
 
 
 def _symbols_to_points(layer: Layer) -> None:

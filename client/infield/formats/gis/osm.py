@@ -44,7 +44,7 @@ def _power(tags: dict[str, Any]) -> str:
 def _kind(feature: Feature, power: str, *, by_seamark: bool) -> str:
     tags = feature.properties
     if power == "generator" and (tags.get("generator:source") or "wind") != "wind":
-        return "other"
+        return f"{tags['generator:source']} generator"
     if power:
         return _KINDS.get(power, "other")
     if by_seamark and tags.get("seamark:landmark:category") == "windmotor":

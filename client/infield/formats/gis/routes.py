@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from infield.formats.areas import point
-from infield.formats.choices import Choices, folded, how
+from infield.formats.choices import Choices, how_all
 from infield.formats.coordinates.projection import on_plane
 from infield.formats.coordinates.systems import Points
 from infield.formats.documents import expecting
@@ -17,10 +17,10 @@ from infield.formats.gis import SNAP_M
 from infield.formats.gis.features import Layer, chosen_layers, grouped
 from infield.formats.gis.sites import claim_of
 from infield.formats.kinds import kind_of_layer
+from infield.formats.tables.cable_types import CableFinder, cable_column, cables_of
 from infield.formats.tables.schedules import station_finder
 from infield.formats.text import fault, warn
 from infield.model import Farm, Link
-from infield.report.scene import printable
 
 # A line may also end at the edge of a substation's platform.
 _PLATFORM_M = 100.0
@@ -77,7 +77,7 @@ class _Stations:
 def _lines(path: Path, layer: Layer, farm: Farm, choices: Choices) -> Iterator[_Line]:
     group = grouped(path, layer, [feature for feature in layer.features if feature.shape == "LineString"], choices)
     find = station_finder(farm)
-    cables = {folded(printable(cable.name)): cable.name for cable in farm.cables}
+    cables, lines = CableFinder(farm), []
     for feature, row in zip(group.features, group.rows, strict=True):
         claim, firm, _ = claim_of(group, feature, row)
         closed = feature.parts[0][0] == feature.parts[-1][-1]
@@ -85,16 +85,19 @@ def _lines(path: Path, layer: Layer, farm: Farm, choices: Choices) -> Iterator[_
             continue
         if not claim and layer.drawn and (closed or kind_of_layer(layer.name)):
             continue
+        lines.append((feature, row))
+    columns, rows = group.columns, [row for _, row in lines]
+    column = cable_column(columns, rows, cables, columns.having("from") + columns.having("to") + columns.having("id"))
+    for (feature, row), own in zip(lines, cables_of(columns, rows, cables, column), strict=True):
         parts = [on_plane(path, list(map(point, part)), layer.crs, farm) for part in feature.parts]
         if any(len(part) < 2 or not np.isfinite(part).all() for part in parts):
             raise fault(feature.place, "is not a line of at least two points on the farm's plane")
-        a, b, cable, load, name = (
-            next(iter(group.texts(row, role)), "") for role in ("from", "to", "cable", "load", "id")
-        )
+        a, b, load, name = (next(iter(group.texts(row, role)), "") for role in ("from", "to", "load", "id"))
         ends = (start, end) if (start := find(a)) and (end := find(b)) else None
-        if cable not in cables.values():
-            cable = cables.get(folded(printable(cable or layer.name)), cable)
-        line = _Line(feature.place, name, parts[0], cable or None, load in ("0", "0.0"), ends, bool(feature.kind))
+        cable = own or cables.named(layer.name)
+        line = _Line(
+            feature.place, name or feature.number, parts[0], cable, load in ("0", "0.0"), ends, bool(feature.kind)
+        )
         if ends:
             origin = (
                 next(np.array((s.x, s.y)) for s in farm.stations if s.id == ends[0]) if len(parts) > 1 else parts[0][0]
@@ -144,8 +147,7 @@ def _stops(path: Path, line: _Line, stations: _Stations) -> list[tuple[int, int]
     if None in (near[0], near[-1]) and line.is_mapped:
         warn(line.place, "ends in open water, and is read only from station to station")
     elif None in (near[0], near[-1]):
-        choice = how(path, "kinds", line.name or "NAME", "ignore")
-        raise fault(
-            line.place, f"is a line that does not end within {SNAP_M:g} m of a station: mend it, or give {choice}"
-        )
+        choice = how_all(path, "kinds", {line.name: "ignore"}, is_layout=True)
+        reason = f"is a line that does not end within {SNAP_M:g} m of a station: mend it"
+        raise fault(line.place, reason + f", or give {choice}" * bool(line.name))
     return [next(visits) for _, visits in groupby(stops, key=lambda stop: stop[1])]

@@ -23,6 +23,7 @@ from infield.formats.tables.rows import Row
 from infield.formats.tables.stations import describe, station_kinds
 from infield.formats.text import fault, some, warn
 from infield.model import InputError
+from infield.report.wording import counted
 
 _AT_A_STATION_M = 100
 
@@ -52,7 +53,7 @@ def read_site(path: Path, every_layer: list[Layer], choices: Choices) -> Partial
         reason = f"the turbines of the layers {some(with_turbines)} are joined"
         warn(path, f"{reason}; if they are alternatives, give {how(path, 'layers', with_turbines[-1], 'ignore')}")
     if choices.rows and not (source.data or source.areas):
-        raise fault(path, "has no feature among those that read.rows asks for")
+        raise fault(path, ": ".join(["has no feature among those that read.rows asks for", *choices.unmet()[:1]]))
     source.crs = source.systems.get("turbines[0]") or source.crs or next((x.crs for x in layers if x.crs), "")
     source.rate_turbines(each=True)
     return source
@@ -112,12 +113,13 @@ def _add_stations(source: PartialFarm, group: Group, default: str) -> set[str]:
         return set()
     told = [feature.kind for feature in group.features]
     if not any(told):
-        check_count(columns, len(told) if default == "turbines" or kind_of_layer(layer.name) == "turbines" else 0)
-    kinds = station_kinds(source, columns, group.rows, layer.name, told=told, default=default)
+        check_count(columns, group.rows if "turbines" in (default, kind_of_layer(layer.name)) else [])
+    own_ids = ["" if layer.drawn else feature.number for feature in group.features]
+    kinds = station_kinds(source, columns, group.rows, layer.name, told=told, numbers=own_ids, default=default)
     found = [entry for entry in zip(group.features, group.rows, kinds, strict=True) if entry[2] in STATION_KEYS]
     if not found:
         return set()
-    check_count(columns, len(found))
+    check_count(columns, [row for _, row, _ in found])
     features, rows, keys = zip(*found, strict=True)
     mark = decimal_mark((row[c] for row in rows for c in columns.having("power_mw") if isinstance(row[c], str)), ",")
     numbers = ["" if layer.drawn else feature.number for feature in features]
@@ -128,7 +130,7 @@ def _add_stations(source: PartialFarm, group: Group, default: str) -> set[str]:
     if not crs and look_like_degrees(xy) and len(xy) > 1 and np.ptp(xy, axis=0).max() < 2 and not layer.drawn:
         warn(
             columns.place,
-            f"names no crs, and is read as WGS 84; otherwise give {how(source.path, 'crs', '', 'EPSG:…')}",
+            f"names no crs, and is read as WGS 84; to settle it give {how(source.path, 'crs', '', WGS84)}, or its code",
         )
         crs = WGS84
     for feature, key, station in zip(features, keys, stations, strict=True):
@@ -173,9 +175,9 @@ def _report_lines(source: PartialFarm, lines: list[tuple[Feature, str, str]]) ->
             ):
                 strays.append(feature)
     if len(lines) > len(strays):
-        source.set_aside.append(f"{len(lines) - len(strays):,} lines (cables, for `evaluate`)")
+        source.set_aside.append(f"{counted(len(lines) - len(strays), 'line')} (cables, for `evaluate`)")
     if strays:
-        source.set_aside.append(f"{len(strays):,} lines (no cables)")
+        source.set_aside.append(f"{counted(len(strays), 'line')} (no cables)")
         reason = (
             f"is a line, and is no part of the farm ({len(strays)} in all); a boundary or an obstacle must be closed"
         )

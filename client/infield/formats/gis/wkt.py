@@ -48,14 +48,14 @@ def _layers(path: Path, table: Table, choices: Choices) -> list[Layer]:
             raise fault(row.place, f"{row.text(column)!r:.60} is not WKT, such as POINT (3.1 54.2)")
     if not len(xy := shapely.get_coordinates(shapes)) or not np.isfinite(xy).all():
         raise fault(columns.place, f"{columns.label(column)} holds no positions, or one that is not a number")
-    title = " ".join(row.line() for row in table.rows[:header])
+    title = "\n".join(row.line() for row in table.rows[:header])
     in_degrees = look_like_degrees(xy) and np.ptp(xy, axis=0).max() < 200
     systems = row_systems(columns, rows, Pair(column, column, in_degrees, ""), xy, title)
     layers: dict[str, Layer] = {}
     for row, geometry, own, crs in zip(rows, as_geojson(shapely.force_2d(shapes)), stated, systems, strict=True):
         crs = own or crs or (WGS84 if in_degrees else "")
         properties = {name: row[i] for i, name in enumerate(columns.names) if i != column and i not in columns.used}
-        if choices.columns:  # So that a choice which names the column finds it.
-            properties[columns.names[column]] = ""
+        if choices.columns:  # So that a choice which names such a column finds it.
+            properties |= {columns.names[i]: "" for i in (column, *columns.used)}
         layers.setdefault(crs, Layer(table.name, crs, [])).features += features_of(row.place, geometry, properties)
     return list(layers.values())

@@ -1,15 +1,18 @@
 """The columns of a table, or the properties of a layer: what each holds, and what became of it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from infield.formats import vocabulary
-from infield.formats.choices import CHOSEN, Choices, folded, how
+from infield.formats.choices import CHOSEN, Choices, folded, how, how_all
 from infield.formats.kinds import kind_of_type
 from infield.formats.partial_farm import PartialFarm
+from infield.formats.tables.advice import OTHER_AXIS, twin, usable_as
 from infield.formats.tables.rows import Row
 from infield.formats.text import some, warn
+from infield.formats.vocabulary import Heading
 
 _LOOKS = {
     "power_mw": "a power",
@@ -29,9 +32,16 @@ _TELLING_CELLS = {
 class Columns:
     """Every column ends up in `used`, or is set aside by `account`."""
 
-    def __init__(self, path: Path, place: str, names: Sequence[str], choices: Choices) -> None:
+    def __init__(
+        self, path: Path, place: str, names: Sequence[str], choices: Choices, bare: Sequence[str] = ()
+    ) -> None:
+        """`bare` are the header's own cells, where `names` add to them from the rows above and below."""
         self.path, self.place, self.names, self.choices = path, place, list(names), choices
-        self.headings = [choices.heading(name) for name in names]
+        self.headings = [
+            choices.heading(name if folded(name) in choices.columns else own)
+            for name, own in zip(names, bare or names, strict=True)
+        ]
+        self._complete_pairs()
         self.used: dict[int, str] = {}
         # The columns whose fate needs no further warning, and why they are not used.
         self.excused: dict[int, str] = {}
@@ -39,6 +49,18 @@ class Columns:
         for i, heading in enumerate(self.headings):
             if heading and (heading.role == "ignore" or (heading.role in self.chosen and heading.rank != CHOSEN)):
                 self.excused[i], self.headings[i] = "as `read` says", None
+
+    def _complete_pairs(self) -> None:
+        """To choose an easting is to choose its northing, and never that of another pair."""
+        chosen = {h.role: i for i, h in enumerate(self.headings) if h and h.rank == CHOSEN}
+        for role, other in OTHER_AXIS.items():
+            if role in chosen and other not in chosen and len(rivals := self._on_axis(other)) > 1:
+                column = twin(self.names, chosen[role], rivals)
+                self.headings[column] = Heading(other, CHOSEN, self.unit(column))
+
+    def _on_axis(self, role: str) -> list[int]:
+        found = (h.role if h else vocabulary.resemblance(n) for n, h in zip(self.names, self.headings, strict=True))
+        return [i for i, one in enumerate(found) if one == role]
 
     def having(self, role: str) -> list[int]:
         """The columns with a heading for that role, the most telling first."""
@@ -63,10 +85,21 @@ class Columns:
     def how(self, column: int, meaning: str) -> str:
         return how(self.path, "columns", self.names[column], meaning)
 
+    def how_pair(self, column: int, other: int, meaning: str) -> str:
+        """`meaning` is that of the first, such as x, lat or x_km."""
+        second = OTHER_AXIS[meaning.removesuffix("_km")] + "_km" * meaning.endswith("_km")
+        return how_all(self.path, "columns", {self.names[column]: meaning, self.names[other]: second})
+
+    def how_rows(self, column: int, rows: Sequence[Row]) -> str:
+        commonest = Counter(row.text(column) for row in rows if row[column] != "").most_common(1)
+        return how(self.path, "rows", self.names[column], commonest[0][0] if commonest else "")
+
     def taken(self, rows: list[Row]) -> list[Row]:
         """The rows that the user asked for."""
+        every = rows
         for column, name in enumerate(self.names):
             if (wanted := self.choices.rows.get(folded(name))) is not None:
+                self.choices.note_values(name, {row.text(column) for row in every})
                 rows = [row for row in rows if folded(row[column]) in wanted]
                 self.excused[column] = "selects the rows"
         return rows
@@ -74,7 +107,7 @@ class Columns:
     def account(self, source: PartialFarm, rows: Sequence[Row], where: str = "") -> None:
         """Notes what each column was taken for, and warns of any unused one that looks as if it mattered."""
         suspects: dict[int, str] = {}
-        for column, name in enumerate(self.names):
+        for column in range(len(self.names)):
             cells = {row.text(column) for row in rows} - {""}
             if column in self.used:
                 source.used.append(f"{where}{self.label(column)} as {self.used[column]}")
@@ -84,9 +117,13 @@ class Columns:
                 heading = self.headings[column]
                 role = "" if why else heading.role if heading else self._resemblance(column, rows)
                 if role == "group" and len(cells) > 1:
-                    line = how(self.path, "rows", name, "VALUE")
+                    line = self.how_rows(column, rows)
                     warn(self.place, f"all rows are read, though {self.label(column)} has {some(sorted(cells))}; "
                          f"to take some, give {line}")  # fmt: skip
+                elif role in _LOOKS and heading and heading.rank == CHOSEN:
+                    reason = f"{self.label(column)} is not read, though `read` says that it holds {_LOOKS[role]}"
+                    advice = self._advice(column, role, rows)
+                    warn(self.place, f"{reason}: it has {some(sorted(cells), 3)}; {advice}")
                 elif role in _LOOKS and role not in self.chosen and not _is_harmless(role, cells):
                     suspects[column] = role
         if suspects:
@@ -96,8 +133,21 @@ class Columns:
             found = "; ".join(
                 f"{', '.join(names)} look{'s' * (len(names) == 1)} like {look}" for look, names in alike.items()
             )
-            line = self.how(*next(iter(suspects.items())))
-            warn(self.place, f"not read, though {found}; to use one give {line}, or ignore in place of its meaning")
+            warn(self.place, f"not read, though {found}; {self._advice(*next(iter(suspects.items())), rows)}")
+
+    def _advice(self, column: int, role: str, rows: Sequence[Row]) -> str:
+        cells = [row.text(column) for row in rows if row[column] != ""]
+        meaning = usable_as(role, cells, vocabulary.unit_of(self.names[column]))
+        line, unread = self.how(column, meaning), [column]
+        if role in OTHER_AXIS:
+            others = [c for c in self._on_axis(OTHER_AXIS[role]) if c not in self.used]
+            unread += [twin(self.names, column, others)] if others else []
+            # The properties of a feature cannot take the place of its geometry.
+            meaning = role if others and {"x", "longitude"} & set(self.used.values()) else "ignore"
+            line = self.how_pair(column, unread[-1], role)
+        if meaning == "ignore":
+            return f"to do without it, give {how_all(self.path, 'columns', {self.names[c]: meaning for c in unread})}"
+        return f"to use one give {line}, or ignore in place of its meaning"
 
     def _resemblance(self, column: int, rows: Sequence[Row]) -> str:
         cells = [row.text(column) for row in rows[:50] if row[column] != ""]

@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from infield.formats import vocabulary
-from infield.formats.choices import Choices, how
-from infield.formats.numbers import Cell, angle_axis, is_number
+from infield.formats.choices import Choices, folded, how_all
+from infield.formats.numbers import Cell, angle_axis, is_number, parse_number
+from infield.formats.tables.advice import OTHER_AXIS
 from infield.formats.tables.columns import Columns
+from infield.formats.tables.notation import packing_of
 from infield.formats.tables.rows import Row, Table
 from infield.formats.text import fault, warn
 from infield.formats.vocabulary import Heading
@@ -43,27 +46,74 @@ def split_header(path: Path, table: Table, choices: Choices) -> tuple[Columns, l
     header, body = table.rows[table.header], table.rows[table.header + 1 :]
     if table.spaced and header.cells[0] == "#" and body and len(body[0].cells) < len(header.cells):
         header = replace(header, cells=header.cells[1:])
+    above = table.rows[table.header - 1] if table.header and not table.spaced else Row("", [])
+    names, bare = _under(above, header)
+    units = body[0] if body and is_units(body[0]) else Row("", [])
+    for i, name in enumerate(names):
+        if packing_of(units.text(i)) or (_is_unit(units[i]) and not vocabulary.heading(bare[i])):
+            names[i] = f"{name} ({units.text(i).strip('()[]')})"
+        if not names[i] or folded(names[i]) in map(folded, names[:i]):  # So that `read` can tell it from the others.
+            names[i] = f"{names[i]} (column {i + 1})".strip()
+    columns = Columns(path, header.place, names, choices, bare)
+    for i, heading in enumerate(columns.headings):
+        if heading and not heading.unit:
+            columns.headings[i] = replace(heading, unit=vocabulary.unit_of(units.text(i)))
+    return columns, body[1:] if units.cells else body
+
+
+def _under(above: Row, header: Row) -> tuple[list[str], list[str]]:
+    """The names of the columns, and the part that tells their roles, where the header may have an upper row.
+
+    A cell of that row spans a pair of coordinates, or heads a column that has no more than a unit below.
+    """
     width = max(i for i, cell in enumerate(header.cells) if cell != "") + 1
-    columns = Columns(path, header.place, [header.text(i) for i in range(width)], choices)
-    if body and is_units(body[0]):
-        for i, heading in enumerate(columns.headings):
-            if heading and not heading.unit:
-                columns.headings[i] = replace(heading, unit=vocabulary.unit_of(body[0].text(i)))
-            elif not heading and _is_unit(body[0][i]):
-                columns.names[i] += f" ({body[0].text(i).strip('()[]')})"
-        body = body[1:]
-    return columns, body
+    bare = [header.text(i) for i in range(width)]
+    axes = [i for i, name in enumerate(bare) if (h := vocabulary.heading(name)) and h.role in OTHER_AXIS]
+    filled = [i for i in range(len(above.cells)) if above[i] != ""]
+    spans = len(axes) > 2 and sum(above[i] != "" for i in axes[::2]) > 1
+    completes = any(header[i] == "" and vocabulary.heading(above.text(i)) for i in filled) and set(filled) & set(axes)
+    if len(filled) < 2 or any(map(is_number, above.cells)) or not (spans or completes):
+        return list(bare), bare
+    bare = [header.text(i) for i in range(max(width, filled[-1] + 1))]
+    names = list(bare)
+    for i, own in enumerate(names):
+        upper = above.text(i) or (above.text(i - 1) if i in axes[1::2] else "")
+        if upper and upper != own and i in axes:
+            names[i] = f"{upper} {own}"
+        elif upper and (not own or _is_unit(own)):
+            names[i] = bare[i] = f"{upper} ({own.strip('()[]')})" if own else upper
+    return names, bare
 
 
 def is_units(row: Row) -> bool:
     def is_note(cell: Cell) -> bool:
         return bool(re.fullmatch(r"\W*|[(\[][^()\[\]]{0,12}[)\]]|kV|mm²|mm2|[kMG]Wh", str(cell)))
 
-    return all(is_note(cell) or _is_unit(cell) for cell in row.cells)
+    return all(is_note(cell) or _is_unit(cell) or _is_pattern(cell) for cell in row.cells)
+
+
+def _is_pattern(cell: Cell) -> bool:
+    return " " not in str(cell) and bool(packing_of(str(cell)))
 
 
 def _is_unit(cell: Cell) -> bool:
     return len(vocabulary.words(str(cell))) == 1 and bool(vocabulary.unit_of(str(cell)))
+
+
+def naming_advice(path: Path, table: Table) -> str:
+    """Offers the first two neighbouring columns whose numbers could be coordinates."""
+    for number, row in enumerate(table.rows[:80]):
+        sizes = [abs(parse_number(cell)) if is_number(cell) else 0 for cell in row.cells]
+        for i, (a, b) in enumerate(pairwise(sizes)):
+            are_angles = max(a, b) <= 180 and min(a, b) <= 90 and a % 1 and b % 1
+            if are_angles or min(a, b) > 1000:
+                header = table.rows[number - 1] if number else Row("", [])
+                is_headed = all(header[c] != "" and not is_number(header[c]) for c in (i, i + 1))
+                names = [header.text(c) if is_headed else f"column {c + 1}" for c in (i, i + 1)]
+                orders = [("lat", "lon")] * (a <= 90) + [("lon", "lat")] * (b <= 90) if are_angles else [("x", "y")]
+                lines = (how_all(path, "columns", dict(zip(names, order, strict=True))) for order in orders)
+                return f"If these are the positions, give {', or '.join(lines)}"
+    return "The key `read` can name the columns"
 
 
 def _guess_columns(path: Path, table: Table, choices: Choices) -> tuple[Columns, list[Row]]:
@@ -82,13 +132,16 @@ def _guess_columns(path: Path, table: Table, choices: Choices) -> tuple[Columns,
     elif len(numeric) == 2:
         found = dict(zip("xy", numeric, strict=True))
         reason = f"there is no header, so columns {numeric[0] + 1} and {numeric[1] + 1} are read as x and y"
-        warn(body[0].place, f"{reason}; otherwise give {columns.how(numeric[0], 'lat')} and so on")
+        warn(
+            body[0].place,
+            f"{reason}; to settle it give {columns.how_pair(numeric[0], numeric[1], 'x')}, or lat and lon",
+        )
     else:
         likely = max(table.rows[:20], key=lambda row: len(roles(row, choices)))
         raise fault(
             likely.place,
             f"found no header with x and y, easting and northing, or lat and lon; this line has "
-            f"{likely.line()!r:.100}. Name the columns with {how(path, 'columns', 'HEADING', 'x')} and so on",
+            f"{likely.line()!r:.100}. {naming_advice(path, table)}",
         )
     for role, column in found.items():
         columns.headings[column] = Heading(role, 0, "")

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import count
 
-from infield.formats.choices import how
 from infield.formats.kinds import kind_of_name
 from infield.formats.numbers import UNSAVED, is_number
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
@@ -71,7 +70,9 @@ def station_ids(
             columns.excused[column] = "the same as the id"
         elif column in columns.used and (repeated := [name for name, n in counts[column].items() if n > 1]):
             reason = f"{columns.label(column)} is no id where stations share it: {some(repeated)}"
-            warn(columns.place, f"{reason}; to choose the ids, give {how(source.path, 'columns', 'HEADING', 'id')}")
+            unique = (c for c in found if len(counts[c]) == len(rows))
+            line = next((columns.how(c, "id") for c in unique), columns.how(column, "ignore"))
+            warn(columns.place, f"{reason}; to do without it, give {line}")
     numbers = {key: len(source.data.get(key, [])) for key in STATION_KEYS}
     for i, key in enumerate(keys):
         numbers[key] += 1

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infield.formats.choices import how
 from infield.formats.coordinates.agreement import SLACK_M, fit, offsets_m, on_the_ground, planes_beside, rounding_m
-from infield.formats.coordinates.systems import WGS84, Points, convert, is_known, utm_number
+from infield.formats.coordinates.systems import WGS84, Points, convert, is_known, metres_per_unit, utm_number
 from infield.formats.numbers import is_number
 from infield.formats.tables.columns import Columns
-from infield.formats.tables.pairs import Pair, check_headings
+from infield.formats.tables.pairs import Pair, as_noted, check_headings
 from infield.formats.tables.row_systems import row_systems
 from infield.formats.tables.rows import Row
 from infield.formats.text import fault, warn
+from infield.formats.vocabulary import METRES
 from infield.model import InputError
 from infield.report.scene import spacing_m
 
@@ -36,8 +36,11 @@ def locate_rows(
 ) -> Located:
     def read(pair: Pair) -> Located:
         check_headings(columns, pair)
+        pair = as_noted(columns, rows, pair, title)
         xy = pair.points(rows, names, mark)
         systems = row_systems(columns, rows, pair, xy, title)
+        if pair.unit == "ft" and abs((foot := metres_per_unit(systems[0])) - METRES["ft"]) < 1e-5:
+            xy *= foot / METRES["ft"]  # The system knows which foot is meant.
         for point, crs in zip(xy, systems, strict=True) if not pair.in_degrees else ():
             if point[0] // 1e6 == utm_number(crs):  # German eastings have their zone in front.
                 point[0] %= 1e6
@@ -76,7 +79,7 @@ def _in_kilometres(columns: Columns, rows: Sequence[Row], pair: Pair, mark: str)
     if not _MOST_DEGREES_APART < spacing_m(planar.points(rows, [""] * len(rows), mark or ".")) / 1000 < 10:
         return pair
     reason = f"{columns.label(pair.x, pair.y)} are too far apart for degrees, and are read as kilometres, as in ORBIT"
-    warn(columns.place, f"{reason}; to settle it give {columns.how(pair.x, 'x_km')} and y_km, or lon and lat")
+    warn(columns.place, f"{reason}; to settle it give {columns.how_pair(pair.x, pair.y, 'x_km')}, or lon and lat")
     return planar
 
 
@@ -90,9 +93,26 @@ def _best(columns: Columns, rivals: list[Located]) -> Located:
             both = (
                 f"{columns.label(best.pair.x, best.pair.y)} disagree with {columns.label(other.pair.x, other.pair.y)}"
             )
-            line = columns.how(best.pair.x, "lon" if best.pair.in_degrees else "x")
-            raise fault(columns.place, f"the columns {both}: keep one pair, or give {line} and so on")
+            raise fault(columns.place, f"the columns {both}: keep one pair, or give {_how(columns, best.pair)}")
+        if best.systems[0] != other.systems[0] and is_known(best.systems[0]) and is_known(other.systems[0]):
+            _across_systems(columns, best, other, slack)
     return best
+
+
+def _how(columns: Columns, pair: Pair) -> str:
+    return columns.how_pair(pair.x, pair.y, "lon" if pair.in_degrees else "x")
+
+
+def _across_systems(columns: Columns, best: Located, other: Located, slack: float) -> None:
+    """Two pairs that each name their system must be the same places."""
+    ground = on_the_ground(np.vstack([best.lon_lat(), other.lon_lat()])).reshape(2, -1, 2)
+    gap = np.linalg.norm(ground[0] - ground[1], axis=1).max()
+    why = "a second position" + ", which agrees" * bool(gap <= slack)
+    columns.excused |= dict.fromkeys((other.pair.x, other.pair.y), why)
+    if not gap <= slack:
+        read, unread = (f"{columns.label(one.pair.x, one.pair.y)} in {one.systems[0]:.40}" for one in (best, other))
+        reason = f"{read} lie {gap:,.0f} m from {unread}, which are not read"
+        warn(columns.place, f"{reason}; to read the other pair, give {_how(columns, other.pair)}")
 
 
 def _against_degrees(columns: Columns, rows: Sequence[Row], metres: Located, degrees: Located) -> Located:
@@ -104,8 +124,7 @@ def _against_degrees(columns: Columns, rows: Sequence[Row], metres: Located, deg
         other = (degrees if best.pair == metres.pair else metres).pair
         columns.excused |= dict.fromkeys((other.x, other.y), "a second position" + ("" if doubt else ", which agrees"))
         if doubt:
-            line = columns.how(other.x, "lon" if other.in_degrees else "x")
-            warn(place, f"{doubt}; to read the other pair, give {line} and so on")
+            warn(place, f"{doubt}; to read the other pair, give {_how(columns, other)}")
         return best
 
     if is_known(stated):
@@ -115,7 +134,7 @@ def _against_degrees(columns: Columns, rows: Sequence[Row], metres: Located, deg
         doubt = f"{planar} in {stated:.40} lie {offsets.max():,.0f} m from {angular}, which are not read"
         return settled(
             metres,
-            f"{doubt} (to name their system: {how(columns.path, 'crs', '', 'EPSG:…')})",
+            f"{doubt} (the crs of `read` can name their system)",
             rows[int(offsets.argmax())].place,
         )
     for xy in (metres.xy, np.column_stack([metres.xy[:, 0] % 1e6, metres.xy[:, 1]])):  # The zone may be in front.

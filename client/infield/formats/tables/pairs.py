@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from infield.formats import vocabulary
 from infield.formats.coordinates.systems import Points
-from infield.formats.numbers import Cell, parse_angle, parse_number, plain
+from infield.formats.numbers import Cell, is_number, parse_angle, parse_number, plain
+from infield.formats.tables.advice import twin
 from infield.formats.tables.columns import Columns
+from infield.formats.tables.notation import packing_of, title_unit, unit_column, unpacked
 from infield.formats.tables.rows import Row
-from infield.formats.text import fault
+from infield.formats.text import fault, warn
 from infield.formats.vocabulary import METRES
 
 _ANGLE_PARTS = (
@@ -22,12 +24,17 @@ _HARMLESS_NOTES = "utm|wgs|[xynesw]|east|north|west|south|local|grid|dec|dm|øst
 
 @dataclass(frozen=True)
 class Pair:
-    """Two columns. If `in_degrees`, x is the longitude. `unit` is that of lengths, if one is stated."""
+    """Two columns. If `in_degrees`, x is the longitude. `unit` is that of lengths, if one is stated.
+
+    `units` is a column that gives the unit row by row, and `packing` a pattern such as DD.MMSS.
+    """
 
     x: int
     y: int
     in_degrees: bool
     unit: str
+    units: int | None = None
+    packing: str = ""
 
     def points(self, rows: Sequence[Row], names: Sequence[str], mark: str) -> Points:
         points = np.empty((len(rows), 2))
@@ -38,15 +45,15 @@ class Pair:
                 if row[column] == "":
                     raise fault(row.place, f"{label} is empty")
                 try:
-                    points[i, j] = self._value(row[column], axes[j][:3], mark)
+                    points[i, j] = self._value(row[column], axes[j][:3], mark, row.text(self.units))
                 except ValueError as error:
                     raise fault(row.place, f"{label}: {error}") from None
         return points
 
-    def _value(self, cell: Cell, axis: str, mark: str) -> float:
+    def _value(self, cell: Cell, axis: str, mark: str, row_unit: str) -> float:
         if self.in_degrees:
-            return parse_angle(cell, axis)
-        unit = self.unit
+            return parse_angle(unpacked(cell, self.packing) if self.packing else cell, axis)
+        unit = vocabulary.unit_of(row_unit) or self.unit
         own = re.fullmatch(r"(.*\d) ?([A-Za-z]+)", plain(cell)) if isinstance(cell, str) else None
         if own and own[2].lower() in METRES:
             cell, unit = own[1], own[2].lower()
@@ -67,11 +74,14 @@ def find_pairs(columns: Columns, rows: Sequence[Row], *, strict: bool = True) ->
             if east and north and len(east) != len(north) and strict and not pairs:
                 role, rivals = (roles[0], east) if len(east) > len(north) else (roles[1], north)
                 reason = f"the columns {columns.label(*rivals)} both give {role}"
-                raise fault(columns.place, f"{reason}: keep one, or give {columns.how(rivals[0], role)}")
+                single = (north if rivals is east else east)[0]
+                line = columns.how_pair(twin(columns.names, single, rivals), single, role)
+                raise fault(columns.place, f"{reason}: keep one, or give {line}")
             for x, y in zip(east, north, strict=False):
                 unit = columns.unit(x) or columns.unit(y)  # A unit that only one of the two states holds for both.
-                marked = unit == "deg" or any("°" in row.text(x) for row in rows[:100])
-                pairs.append(Pair(x, y, roles[0] == "lon" or marked, unit))
+                packing = packing_of(f"{columns.names[x]} {columns.names[y]}")
+                marked = unit == "deg" or bool(packing) or any("°" in row.text(x) for row in rows[:100])
+                pairs.append(Pair(x, y, roles[0] == "lon" or marked, unit, packing=packing))
         if pairs:
             break
     for column in (column for role in ("x", "y", "lon", "lat") for column in columns.having(role)) if axes else ():
@@ -79,11 +89,29 @@ def find_pairs(columns: Columns, rows: Sequence[Row], *, strict: bool = True) ->
     return [pair for pair in pairs if any(row[pair.x] != "" for row in rows)] or pairs[:1]
 
 
+def as_noted(columns: Columns, rows: Sequence[Row], pair: Pair, title: str) -> Pair:
+    """With the unit or the pattern that the table states elsewhere than in the pair's headings."""
+    if pair.in_degrees:
+        pair = replace(pair, packing=pair.packing or packing_of(title) * (packing_of(title) != "DD.MM"))
+        says_parts = {"dms", "ddm"} & set(vocabulary.words(columns.names[pair.x]))
+        if says_parts and not pair.packing and all(is_number(row[pair.x]) for row in rows):
+            reason = f"{columns.label(pair.x, pair.y)} hold plain numbers, which are read as decimal degrees"
+            warn(columns.place, f"{reason}; if 54.3036 means 54°30'36\", put DD.MMSS in the headings")
+        return pair
+    if not pair.unit and (column := unit_column(columns, rows)) is not None:
+        columns.used[column] = "unit of x and y"
+        first = next(filter(None, (row.text(column) for row in rows)))
+        return replace(pair, unit=vocabulary.unit_of(first), units=column)
+    return replace(pair, unit=pair.unit or title_unit(title))
+
+
 def check_headings(columns: Columns, pair: Pair) -> None:
     """Refuses a unit or a form of angle that would be misread."""
     for name in (columns.names[pair.x], columns.names[pair.y]):
         note = re.search(r"[(\[]\s*([^\W\d]{1,5}|[\d^ ]+k?m)\s*[)\]]", name)
-        known = note and (vocabulary.unit_of(note[1]) or re.fullmatch(_HARMLESS_NOTES, note[1], re.IGNORECASE))
+        known = note and (
+            pair.packing or vocabulary.unit_of(note[1]) or re.fullmatch(_HARMLESS_NOTES, note[1], re.IGNORECASE)
+        )
         if note and not known and not {"x", "lon"} & columns.chosen:
             raise fault(columns.place, f"the unit of {name!r} is unknown: use degrees or one of {', '.join(METRES)}")
         if pair.in_degrees and (pair.unit in METRES or {"w", "west", "s", "south"} & set(vocabulary.words(name))):

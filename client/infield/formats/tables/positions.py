@@ -10,14 +10,16 @@ from infield.formats.numbers import decimal_mark, is_number
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.tables.columns import Columns
 from infield.formats.tables.files import HEADER_WITHIN_ROWS
-from infield.formats.tables.headers import is_header, split_header
+from infield.formats.tables.headers import is_header, naming_advice, split_header
 from infield.formats.tables.locating import Located, locate_rows
 from infield.formats.tables.pairs import Pair, find_pairs
+from infield.formats.tables.row_systems import plane_clue
 from infield.formats.tables.rows import Row, Table
 from infield.formats.tables.stations import describe, station_kinds
 from infield.formats.text import fault, warn
 from infield.formats.vocabulary import METRES
 from infield.model import limits
+from infield.report.wording import counted
 
 
 def read_positions(path: Path, tables: list[Table], choices: Choices) -> PartialFarm:
@@ -41,7 +43,7 @@ def read_positions(path: Path, tables: list[Table], choices: Choices) -> Partial
     if not sheets:
         raise fault(
             path,
-            "has no station in the rows that read.rows asks for"
+            ": ".join(["has no station in the rows that read.rows asks for", *choices.unmet()[:1]])
             if choices.rows
             else "has a header, but no stations below it",
         )
@@ -49,11 +51,11 @@ def read_positions(path: Path, tables: list[Table], choices: Choices) -> Partial
     return source
 
 
-def check_count(columns: Columns, count: int) -> None:
-    if count > limits.TURBINES + limits.SUBSTATIONS + HEADER_WITHIN_ROWS:
+def check_count(columns: Columns, rows: Sequence[Row]) -> None:
+    if len(rows) > limits.TURBINES + limits.SUBSTATIONS + HEADER_WITHIN_ROWS:
         column = next(iter(columns.resembling("group", [])), None)
-        line = how(columns.path, "rows", "HEADING" if column is None else columns.names[column], "VALUE")
-        reason = f"has {count:,} rows, and the limit is {limits.TURBINES:,} turbines; to take one farm, give {line}"
+        line = "`rows` in the key `read`" if column is None else columns.how_rows(column, rows)
+        reason = f"has {len(rows):,} rows, and the limit is {limits.TURBINES:,} turbines; to take one farm, give {line}"
         raise fault(columns.path, reason)
 
 
@@ -61,12 +63,10 @@ def _read_table(source: PartialFarm, table: Table, columns: Columns, body: list[
     """Adds the table's stations to the source, and tells which kinds they were."""
     taken = columns.taken(body)
     if len(taken) < len(body):
-        source.set_aside.append(f"{len(body) - len(taken):,} rows (as `read` says)")
-    check_count(columns, len(taken))
+        source.set_aside.append(f"{counted(len(body) - len(taken), 'row')} (as `read` says)")
+    check_count(columns, taken)
     if not (pairs := find_pairs(columns, taken)):
-        raise fault(
-            columns.place, f"has no columns of positions; name them with {how(source.path, 'columns', 'HEADING', 'x')}"
-        )
+        raise fault(columns.place, f"has no columns of positions. {naming_advice(source.path, table)}")
     above = table.rows[: table.header or 0]
     for row in above:
         if sum(map(is_number, row.cells)) >= 2 and len(row.cells) == len(columns.names) and not table.spaced:
@@ -79,9 +79,12 @@ def _read_table(source: PartialFarm, table: Table, columns: Columns, body: list[
     numeric = [pairs[0].x, pairs[0].y, *columns.having("power_mw"), *columns.having("max_mw")]
     mark = decimal_mark((row[column] for row in rows for column in numeric), table.separator)
     stations = describe(source, columns, rows, keys, mark)
-    title = " ".join(row.line() for row in above)
+    title = "\n".join(row.line() for row in above)
     located = locate_rows(columns, rows, [station["id"] for station in stations], pairs, mark, title)
     source.in_metres |= located.pair.unit in METRES
+    source.axes = (columns.names[located.pair.x], columns.names[located.pair.y])
+    if not located.systems[0]:
+        source.clue = plane_clue(columns, rows[0], located.pair, located.xy[0], title) or source.clue
     for row, key, station, (x, y), crs in zip(rows, keys, stations, located.xy.tolist(), located.systems, strict=True):
         source.add_station(key, station | {"x": x, "y": y}, place=row.place, crs=crs)
     if "substations" not in keys:

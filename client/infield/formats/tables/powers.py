@@ -8,10 +8,11 @@ from statistics import median
 
 from infield.formats.numbers import UNSAVED, Cell, parse_number, plain
 from infield.formats.partial_farm import PartialFarm
+from infield.formats.tables.advice import power_meaning
 from infield.formats.tables.columns import Columns
 from infield.formats.tables.rows import Row
 from infield.formats.text import fault, warn
-from infield.formats.vocabulary import LARGEST_TURBINE_MW, MEGAWATTS, words
+from infield.formats.vocabulary import LARGEST_TURBINE_MW, MEGAWATTS, SMALLEST_TURBINE_MW, words
 from infield.model import InputError
 
 _LEAST_FARM_MW = 200
@@ -42,18 +43,35 @@ def rated_powers(source: PartialFarm, columns: Columns, rows: Sequence[Row], mar
         if any(new and not old for old, new in zip(powers, read.values, strict=True)) and (is_first or column in named):
             powers = [old or new for old, new in zip(powers, read.values, strict=True)]
             columns.used[column] = f"rated power in {read.unit}"
-            if read.guessed or not (column in named or re.search(_RATED, name)):
+            cells = [row.text(column) for row in rows]
+            # What was read is offered again, unless it makes no turbines.
+            fits = SMALLEST_TURBINE_MW <= median(values) <= LARGEST_TURBINE_MW
+            meaning = ("power_kw" if read.unit == "kW" else "power_mw") if fits else power_meaning(cells, "")
+            source.power_line = columns.how(column, meaning)
+            doubt = _doubt(columns, column, name, values)
+            if doubt or read.guessed or not (column in named or re.search(_RATED, name)):
                 reason = (
                     f"{columns.label(column)} is read as the rated power in {read.unit}, {max(values):g} MW at most"
                 )
-                warn(
-                    columns.place, f"{reason}; to settle it give {columns.how(column, 'power_kw')}, power_mw or ignore"
-                )
+                warn(columns.place, f"{reason}{doubt}; to settle it give {source.power_line}, another unit or ignore")
             if read.blanks:
                 cell = read.blanks[0].text(column)
                 reason = f"{cell!r:.40} is no power, so turbine_mw holds for this turbine ({len(read.blanks):,} in all)"
                 warn(read.blanks[0].place, f"{columns.label(column)}: {reason}")
     return powers
+
+
+def _doubt(columns: Columns, column: int, name: str, values: list[float]) -> str:
+    """What speaks against a column that is headed as a power."""
+    if "power_mw" in columns.chosen or columns.names[column] == "power_mw":
+        return ""
+    if re.search(r"\b[km] ?va\b", name):
+        return ", though it is an apparent power, which is more than the active one"
+    if len(set(values)) > max(3, len(values) / 3) and not re.search(_RATED, name):
+        return f", though its {len(set(values)):,} different values look more like outputs"
+    if re.search(_NOT_RATED, name):
+        return ", though its heading suggests another quantity"
+    return ""
 
 
 def _are_ratings(values: list[float]) -> bool:

@@ -5,15 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from infield.formats.coordinates.naming import stated_crs
+from infield.formats.choices import how
+from infield.formats.coordinates.naming import named_datum, named_projection, stated_crs, unknown_datum
 from infield.formats.coordinates.systems import WGS84, Points, is_geographic, is_known, look_like_degrees
+from infield.formats.partial_farm import Clue
 from infield.formats.tables.columns import Columns
 from infield.formats.tables.pairs import Pair
 from infield.formats.tables.rows import Row
-from infield.formats.text import fault
+from infield.formats.text import fault, warn
 
 # Eastings jump by more than this from one UTM zone to the next, anywhere below 70° of latitude.
 _ZONE_JUMP_M = 150_000
+# The northings of the band S, from 32° to 40° north. At any other, the S of 55S can only mean south.
+_BAND_S_M = (3_530_000, 4_440_000)
 
 
 def row_systems(columns: Columns, rows: Sequence[Row], pair: Pair, xy: Points, title: str) -> list[str]:
@@ -33,7 +37,7 @@ def row_systems(columns: Columns, rows: Sequence[Row], pair: Pair, xy: Points, t
         " ".join(map(columns.names.__getitem__, columns.spare())),
     )
     zone_column = columns.first("zone")
-    zones = [row.text(zone_column).upper().replace(" ", "") for row in rows]
+    zones = [_zone(row.text(zone_column), northing) for row, northing in zip(rows, _northings(xy, rows), strict=True)]
     is_utm = not pair.in_degrees and all(re.fullmatch(r"\d\d?[C-X]?", zone) for zone in zones)
     for column in (*columns.having("crs"), *columns.resembling("crs", rows)):
         cells = [
@@ -52,11 +56,52 @@ def row_systems(columns: Columns, rows: Sequence[Row], pair: Pair, xy: Points, t
     stated = stated_crs(*texts, in_degrees=pair.in_degrees)
     # A zone may also be a part of the site, so it counts as one of UTM only on evidence.
     spans_zones = np.ptp(xy[:, 0]) > _ZONE_JUMP_M
-    is_banded = len(set(zones)) == 1 and re.fullmatch(r"\d\d[N-RT-X]", zones[0]) and not stated
+    form = r"\d\d?[C-RT-X]" if _is_utm_column(columns) else r"\d\d[N-RT-X]"
+    is_banded = len(set(zones)) == 1 and re.fullmatch(form, zones[0]) and not stated
     if is_utm and zone_column is not None and (spans_zones or is_banded):
         columns.used[zone_column] = "UTM zone"
         return [_utm(row, zone, texts) for row, zone in zip(rows, zones, strict=True)]
+    if pair.in_degrees and not stated and (name := unknown_datum(title)):
+        reason = f"the datum {name!r:.60} is unknown, so the degrees are read as WGS 84"
+        warn(columns.place, f"{reason}; to settle it give {how(columns.path, 'crs', '', WGS84)}, or its own code")
     return [stated if fits(stated) else WGS84 if pair.in_degrees else ""] * len(rows)
+
+
+def plane_clue(columns: Columns, row: Row, pair: Pair, point: Points, title: str) -> Clue | None:
+    """For metres whose system the table does not name in full: the datum, projection or zone that it does name."""
+    told = [c for c in (*columns.having("crs"), *columns.resembling("crs", [row])) if c not in columns.used]
+    zone_column = columns.first("zone") if _is_utm_column(columns) else None
+    number = re.fullmatch(r"([1-9]|[1-5]\d|60)[C-X]?", _zone(row.text(zone_column), point[1]))
+    zone = f"UTM zone {row.text(zone_column)}" if number else ""
+    cells = [f"{row.text(column)} datum" for column in told]
+    text = "\n".join([f"{columns.names[pair.x]} {columns.names[pair.y]}", title, zone, *cells])
+    number = number or re.search(r"(?i)UTM\W*(?:ZONE)?\W*([1-5]?\d) ?S\b", text)
+    (name, datum), projection = named_datum(text), named_projection(text)
+    if not (name or projection or number):
+        return None
+    columns.excused |= {
+        column: "only a part of a coordinate system"
+        for column in told
+        if named_datum(f"{row.text(column)} datum")[0] or named_projection(row.text(column))
+    }
+    words = " ".join(dict.fromkeys(filter(None, (name, projection, zone or (number and number[0])))))
+    return Clue(columns.place, words, text, datum, int(number[1]) if number else None, (point[0], point[1]))
+
+
+def _is_utm_column(columns: Columns) -> bool:
+    column = columns.first("zone")
+    return column is not None and "utm" in columns.names[column].casefold()
+
+
+def _northings(xy: Points, rows: Sequence[Row]) -> list[float]:
+    """Shapes in WKT have more points than rows."""
+    return list(xy[:, 1]) if len(xy) == len(rows) else [xy[0, 1]] * len(rows)
+
+
+def _zone(cell: str, northing: float) -> str:
+    """With a band that tells the hemisphere, where that can be known: M is south, and N north."""
+    zone = cell.upper().replace(" ", "").replace("SOUTH", "M").replace("NORTH", "N")
+    return zone if _BAND_S_M[0] < northing < _BAND_S_M[1] else re.sub(r"(?<=\d)S$", "M", zone)
 
 
 def _named(cell: str, zone: str, texts: Sequence[str], in_degrees: bool) -> str:
@@ -65,9 +110,9 @@ def _named(cell: str, zone: str, texts: Sequence[str], in_degrees: bool) -> str:
         return name
     if not re.search("[A-Za-z]", cell):
         return ""
-    zone = re.sub("[N-RT-X]$", "N", zone)
-    is_datum = stated_crs(cell, in_degrees=True) or "UTM" in cell.upper()
-    found = stated_crs(cell, f"UTM {zone}", *texts, in_degrees=in_degrees) if is_datum else ""
+    zone = re.sub("[C-M]$", " SOUTH", re.sub("[N-RT-X]$", "N", zone))
+    is_datum = stated_crs(f"{cell} datum", in_degrees=True) or "UTM" in cell.upper()
+    found = stated_crs(f"{cell} datum", f"UTM {zone}", *texts, in_degrees=in_degrees) if is_datum else ""
     return found or (name if is_known(name) else "")
 
 

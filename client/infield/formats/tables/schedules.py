@@ -4,9 +4,11 @@ from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
-from infield.formats.choices import Choices, folded, how
+from infield.formats.choices import Choices, folded, how_all
 from infield.formats.numbers import UNSAVED, is_number, parse_number
+from infield.formats.tables.cable_types import CableFinder, cable_column, cables_of
 from infield.formats.tables.columns import Columns
+from infield.formats.tables.files import HEADER_WITHIN_ROWS
 from infield.formats.tables.headers import roles, split_header
 from infield.formats.tables.ids import id_columns
 from infield.formats.tables.rows import Row, Table
@@ -39,16 +41,30 @@ def station_finder(farm: Farm) -> Finder:
 def read_schedule(path: Path, tables: list[Table], farm: Farm, choices: Choices) -> list[Link]:
     headed = [table for table in tables if table.header is not None and choices.kind(table.name) != "ignore"]
     if len(headed) != 1:
-        line = how(path, "layers", headed[0].name, "ignore") if headed else how(path, "columns", "HEADING", "from")
         reason = f"needs one table with the columns from and to, or string and order, and has {len(headed)}"
-        raise fault(path, f"{reason}; a farm can say which with {line}")
+        raise fault(path, f"{reason}; a farm can say which with {_how_to_choose(path, tables, headed, farm)}")
     columns, body = split_header(path, headed[0], choices)
+    # The stations may be on another sheet of the same file, and `read` may speak of that too.
+    headings = [str(cell) for table in tables for row in table.rows[:HEADER_WITHIN_ROWS] for cell in row.cells]
+    choices.check_names(path, columns.names + headings, [table.name for table in tables])
     rows = [
         row for row in columns.taken(body) if any(map(str.isalnum, row.line())) and not is_schedule_header(row, choices)
     ]
     if columns.having("from") and columns.having("to"):
         return _from_ends(columns, rows, farm)
     return _from_strings(columns, rows, farm)
+
+
+def _how_to_choose(path: Path, tables: list[Table], headed: list[Table], farm: Farm) -> str:
+    """Without a known header, the ends are likely in the first two columns that name stations."""
+    if headed:
+        return how_all(path, "layers", {table.name: "ignore" for table in headed[1:]}, is_layout=True)
+    find = station_finder(farm)
+    for header, row in (pair for table in tables for pair in pairwise(table.rows[:HEADER_WITHIN_ROWS])):
+        ends = [header.text(c) for c in range(len(row.cells)) if find(row.text(c))][:2]
+        if len(set(ends) - {""}) == 2 and not any(map(find, ends)):
+            return how_all(path, "columns", dict(zip(ends, ("from", "to"), strict=True)), is_layout=True)
+    return "the key `read`, if the table has a header"
 
 
 def _station(find: Finder, row: Row, column: int | None) -> str:
@@ -66,33 +82,21 @@ def _from_ends(columns: Columns, rows: list[Row], farm: Farm) -> list[Link]:
     ends = [
         max(columns.having(role), key=lambda c: sum(bool(find(row.text(c))) for row in rows)) for role in ("from", "to")
     ]
-    names = {folded(printable(cable.name)): cable.name for cable in farm.cables} | {c.name: c.name for c in farm.cables}
-    cable_column = _cable_column(columns, rows, names, ends)
-    load_column = columns.first("load")
+    load_column, kept = columns.first("load"), []
     for row in rows:
         if not any(find(row.text(end)) for end in ends) and (
             row.is_total() or row.is_comment() or "" in (row[ends[0]], row[ends[1]])
         ):
             warn(row.place, f"is not read as a cable: {row.line()!r:.60}")
-            continue
+        else:
+            kept.append(row)
+    cables, kinds = CableFinder(farm), columns.having("kind") + columns.resembling("kind", kept)
+    column = cable_column(columns, kept, cables, ends, kinds)
+    for row, cable in zip(kept, cables_of(columns, kept, cables, column), strict=True):
         a, b = (_station(find, row, end) for end in ends)
-        cable = printable(as_typed(row.text(cable_column)))
         spare = is_number(row[load_column]) and parse_number(row[load_column]) == 0
-        links.append(Link(a, b, names.get(cable) or names.get(folded(cable)) or cable or None, 0 if spare else None))
+        links.append(Link(a, b, cable, 0 if spare else None))
     return links
-
-
-def _cable_column(columns: Columns, rows: list[Row], names: dict[str, str], ends: list[int]) -> int | None:
-    """Under any heading, the column with the names of the farm's cables. One headed "Cable" may only number them."""
-    named = columns.having("cable")
-    others = [c for c in range(len(columns.names)) if c not in (*ends, *named, *columns.excused)]
-    for column in named + others:
-        if any(folded(row[column]) in names and (column in named or not is_number(row[column])) for row in rows):
-            return column
-    for column in [] if named else columns.having("kind") + columns.resembling("kind", rows):
-        reason = f"{columns.label(column)} names none of the farm's cables, so the cheapest that fit are chosen"
-        warn(columns.place, f"{reason}; if it holds their types, give {columns.how(column, 'cable')}")
-    return next(iter(named), None)
 
 
 def _from_strings(columns: Columns, rows: list[Row], farm: Farm) -> list[Link]:

@@ -1,7 +1,6 @@
 """Which rows or points are stations, and of which kind. Tables and GIS layers share this."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from infield.formats.kinds import kind_of, kind_of_layer, kind_of_name, kind_of_
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.tables.columns import Columns
 from infield.formats.tables.ids import id_columns, station_ids
+from infield.formats.tables.odd_names import report_ashore, report_odd_names
 from infield.formats.tables.powers import rated_powers, substation_limits
 from infield.formats.tables.rows import Row
 from infield.formats.text import fault, some, warn
@@ -22,11 +22,13 @@ def station_kinds(
     layer: str,
     *,
     told: Sequence[str] = (),
+    numbers: Sequence[str] = (),
     default: str = "",
 ) -> list[str]:
     """For each row its key in the farm, or something else if it is left out.
 
-    `told` is what the format itself says of each. An unknown type is an error unless there is a `default`.
+    `told` is what the format itself says of each, and `numbers` are its own ids for them. An unknown
+    type is an error unless there is a `default`.
     """
     types = _type_columns(columns, rows)
     ids = id_columns(columns, rows, leading=not default)
@@ -41,10 +43,12 @@ def station_kinds(
             of_layer = None
     plain = any(kind_of(row.text(column)) == "turbines" for row in rows for column in types)
     kinds, guessed = [], []
-    left_out: dict[str, list[Row]] = {}
-    for row, name, said in zip(rows, names, told or [""] * len(rows), strict=True):
+    left_out: list[tuple[Row, str, str, str]] = []
+    blank = [""] * len(rows)
+    for row, name, said, number in zip(rows, names, told or blank, numbers or blank, strict=True):
         typed = list(filter(None, map(row.text, types)))
-        if kind := columns.choices.kind(layer, name, *typed, *(map(str, row.cells) if said else ())):
+        source.names |= {name, number}
+        if kind := columns.choices.kind(layer, name, number, *typed, *(map(str, row.cells) if said else ())):
             kinds.append(kind)
             continue
         by_name = "turbines" if _extends(name, marked) else kind_of_name(name)
@@ -59,10 +63,15 @@ def station_kinds(
             kind = of_layer if of_layer == "substations" or (of_layer and default) else default or "turbines"
             guessed += [(row, name)] * (kind == "turbines")
         if kind not in STATION_KEYS:
-            left_out.setdefault(typed[0] if typed else name, []).append(row)
+            left_out.append((row, typed[0] if typed else "", name or number, kind))
+        elif kind == "substations":
+            report_ashore(source.path, row, name, typed, layer if of_layer == kind else "")
         kinds.append(kind)
-    _report_left_out(source, left_out, layer)
-    _report_odd_names(source, guessed)
+    kept = {row.text(column) for row, kind in zip(rows, kinds, strict=True) if kind in STATION_KEYS for column in types}
+    _report_left_out(source, left_out, kept, layer)
+    powers = columns.having("power_mw")
+    rated = {name for row, name in guessed if any(re.search("[1-9]", row.text(column)) for column in powers)}
+    report_odd_names(source.path, guessed, [n for n, k in zip(names, kinds, strict=True) if k == "turbines"], rated)
     return kinds
 
 
@@ -105,27 +114,20 @@ def _unknown_type(columns: Columns, row: Row, word: str, *, makes: bool, strict:
     return "" if makes and by_layer in STATION_KEYS else "other"
 
 
-def _report_left_out(source: PartialFarm, left_out: dict[str, list[Row]], layer: str) -> None:
-    source.set_aside += [f"{word or 'nameless'!r:.60} ({len(rows):,}: no station)" for word, rows in left_out.items()]
+def _report_left_out(source: PartialFarm, entries: list[tuple[Row, str, str, str]], kept: set[str], layer: str) -> None:
+    """Each entry has a row, its type, its name and its kind. A type that stations have too identifies nothing."""
+    left_out: dict[tuple[str, str], list[Row]] = {}
+    for row, typed, name, kind in entries:
+        is_special = kind.endswith(" generator")
+        word = name if not typed or (name and (typed in kept or is_special)) else typed
+        left_out.setdefault((word, f"{word or 'nameless'}" + f", a {kind}" * is_special), []).append(row)
+    source.set_aside += [f"{label!r:.60} ({len(rows):,}: no station)" for (_, label), rows in left_out.items()]
     if left_out:
-        word, (first, *_) = next(iter(left_out.items()))
-        total = sum(map(len, left_out.values()))
-        names = some([name or "nameless" for name in left_out], 12)
-        reason = f"is left out, as neither a turbine nor a substation: {names} ({total:,} in all)"
+        (word, _), (first, *_) = next(iter(left_out.items()))
+        names = some([label for _, label in left_out], 12)
+        reason = f"is left out, as neither a turbine nor a substation: {names} ({len(entries):,} in all)"
         line = how(source.path, "kinds", word, "turbine") if word else how(source.path, "layers", layer, "turbine")
         warn(first.place, f"{reason}; otherwise give {line}")
-
-
-def _report_odd_names(source: PartialFarm, guessed: list[tuple[Row, str]]) -> None:
-    """Where nothing but a name says what a point is, a word among codes such as A1 is suspect."""
-    long_words = [set(re.findall(r"[^\W\d_]{4,}", name.casefold())) for _, name in guessed]
-    counts = Counter(word for own in long_words for word in own)
-    odd = [
-        entry for entry, own in zip(guessed, long_words, strict=True) if any(counts[w] < len(guessed) / 3 for w in own)
-    ]
-    if 0 < len(odd) < len(guessed) / 3:
-        reason = f"is read as a turbine, though its name is unlike the others: {some([name for _, name in odd])}"
-        warn(odd[0][0].place, f"{reason}; if it is none, give {how(source.path, 'kinds', odd[0][1], 'ignore')}")
 
 
 def describe(

@@ -1,0 +1,55 @@
+"""What a table says of its plane without naming it in full, held against the plane that it ends up on."""
+
+import numpy as np
+
+from infield.formats.choices import how
+from infield.formats.coordinates.register import datum_under, is_like_wgs84, planes_like
+from infield.formats.coordinates.systems import WGS84, Points, convert, is_known, utm_number, utm_zone
+from infield.formats.partial_farm import Clue, PartialFarm
+from infield.formats.text import warn
+
+_MOST_OFFERS = 3
+
+
+def report_clue(source: PartialFarm, given: str) -> None:
+    """`given` is the system that the file shares for want of its own."""
+    if not (clue := source.clue) or (given and not is_known(given)):
+        return
+    if not given:
+        reason = f"{clue.words!r:.80} does not tell one coordinate system, so the farm has no crs"
+        warn(clue.place, f"{reason}; {offer(source, None)}")
+    elif _belies(clue, given):
+        reason = f"x and y are read in {given:.60}, though the file says {clue.words!r:.80}"
+        warn(clue.place, f"{reason}; {offer(source, convert(clue.point, given, WGS84)[0])}")
+
+
+def _belies(clue: Clue, given: str) -> bool:
+    if clue.zone and utm_number(given) not in (None, clue.zone):
+        return True
+    if not clue.datum:
+        planes = {} if clue.zone else planes_like(clue.text, "", np.array(clue.point), None)
+        there = convert(clue.point, given, WGS84)
+        return bool(planes) and all(np.abs(convert(clue.point, p, WGS84) - there).max() > 1e-4 for p in planes)
+    under = datum_under(given)
+    return bool(under) and under != clue.datum and not (is_like_wgs84(under) and is_like_wgs84(clue.datum))
+
+
+def offer(source: PartialFarm, near: Points | None) -> str:
+    """The lines for the planes that the file may be in. `near` is where, in degrees, other evidence puts the farm."""
+    clue, planes = source.clue, {}
+    if clue and clue.zone and not clue.datum:
+        planes = {f"EPSG:{base + clue.zone}": f"UTM {clue.zone} {half}" for base, half in _HALVES if _in(half, near)}
+    elif clue:
+        planes = planes_like(clue.text, clue.datum, np.array(clue.point), near)
+    elif near is not None:
+        planes = {utm_zone(near[None]): "the UTM zone of that place, on WGS 84"}
+    if not 0 < len(planes) <= _MOST_OFFERS:
+        return "give the EPSG code of its plane as the crs of `read`"
+    return ", or ".join(f"for {name} give {how(source.path, 'crs', '', code)}" for code, name in planes.items())
+
+
+_HALVES = ((32600, "north"), (32700, "south"))
+
+
+def _in(half: str, near: Points | None) -> bool:
+    return near is None or bool(near[1] >= 0) == (half == "north")

@@ -1,0 +1,80 @@
+"""Systems by their names in the EPSG register, which PROJ carries."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from infield.formats.coordinates.systems import WGS84, Points, convert, parse_crs
+from infield.formats.vocabulary import words
+
+# In degrees, a datum that is this near to WGS 84 counts as WGS 84.
+_SAME_M = 5.0
+_NEAR_DEGREES = 1.0
+
+
+@lru_cache(maxsize=2)
+def _entries(kind: str) -> list[Any]:
+    from pyproj.database import query_crs_info
+    from pyproj.enums import PJType
+
+    return sorted(query_crs_info("EPSG", PJType[kind]), key=lambda entry: (len(entry.name), int(entry.code)))
+
+
+def _key(name: str) -> str:
+    return "".join(words(re.sub(r" v1$", "", name)))
+
+
+@lru_cache(maxsize=1)
+def _datums() -> dict[str, str]:
+    return {_key(entry.name): f"EPSG:{entry.code}" for entry in _entries("GEOGRAPHIC_2D_CRS")}
+
+
+def datum_code(name: str) -> str:
+    """That of the degrees on the datum of this name, such as Tokyo or TWD97, or nothing."""
+    return _datums().get(_key(name), "")
+
+
+@lru_cache(maxsize=64)
+def is_like_wgs84(code: str) -> bool:
+    crs = parse_crs(code)
+    if crs is None or crs.area_of_use is None:
+        return True
+    west, south, east, north = crs.area_of_use.bounds
+    middle = np.array([((west + east) / 2 if west < east else west, (south + north) / 2)])
+    # Outside the reach of its shifts PROJ moves nothing, but an old datum also has another ellipsoid.
+    is_modern = crs.ellipsoid is not None and abs(crs.ellipsoid.semi_major_metre - 6_378_137) < 1
+    return is_modern and bool(np.abs(convert(middle, code, WGS84) - middle).max() * 111_200 < _SAME_M)
+
+
+def datum_under(plane: str) -> str:
+    crs = parse_crs(plane)
+    return datum_code(crs.geodetic_crs.name) if crs and crs.geodetic_crs else ""
+
+
+def planes_like(text: str, datum: str, point: Points, near: Points | None) -> dict[str, str]:
+    """The codes and names of the planes that fit the words best, among those that hold the point.
+
+    With `near`, a longitude and a latitude, the point must also come to lie there.
+    """
+    import pyproj
+
+    said = {word for line in text.splitlines() for word in re.findall(r"[a-z]+|\d+", " ".join(words(line)))}
+    base = parse_crs(datum) if datum else None
+    places: dict[tuple[float, float], tuple[int, str, str]] = {}
+    for entry in _entries("PROJECTED_CRS"):
+        first, _, second = entry.name.partition(" / ")
+        own = set(re.findall(r"[a-z]+|\d+", second.lower()))
+        if not (first == base.name if base else own and own <= said) or not entry.area_of_use:
+            continue
+        try:
+            lon, lat = pyproj.Proj(f"EPSG:{entry.code}")(*point, inverse=True)
+        except pyproj.exceptions.ProjError:
+            continue
+        west, south, east, north = entry.area_of_use.bounds if near is None else (*near, *near)
+        if west - _NEAR_DEGREES < lon < east + _NEAR_DEGREES and south - _NEAR_DEGREES < lat < north + _NEAR_DEGREES:
+            found, place = (len(own & said), f"EPSG:{entry.code}", entry.name), (round(lon, 2), round(lat, 2))
+            places[place] = max(places.get(place, found), found, key=lambda one: one[0])
+    best = max((score for score, *_ in places.values()), default=0)
+    return {code: name for score, code, name in places.values() if score == best}

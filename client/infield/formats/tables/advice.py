@@ -1,0 +1,47 @@
+"""The meaning to offer for a column: one that works when the line is pasted."""
+
+import re
+from collections.abc import Collection, Sequence
+from difflib import SequenceMatcher
+from statistics import median
+
+from infield.formats.kinds import kind_of_type
+from infield.formats.numbers import is_number, parse_number
+from infield.formats.vocabulary import LARGEST_TURBINE_MW, MEGAWATTS, SMALLEST_TURBINE_MW
+
+OTHER_AXIS = {"x": "y", "y": "x", "lon": "lat", "lat": "lon"}
+
+
+def twin(names: Sequence[str], column: int, candidates: Collection[int]) -> int:
+    """The other half of a pair of coordinates is headed most alike, and stands nearest."""
+
+    def likeness(other: int) -> tuple[int, int, bool]:
+        blocks = SequenceMatcher(None, names[column][:100], names[other][:100]).get_matching_blocks()
+        unmatched = len(names[column][:100]) + len(names[other][:100]) - 2 * sum(block.size for block in blocks)
+        return -unmatched, -abs(other - column), other > column
+
+    return max(candidates, key=likeness)
+
+
+def power_meaning(cells: Collection[str], unit: str) -> str:
+    """In the stated unit, or else in the one that makes turbines of the numbers."""
+    if any(re.search(r"(?i)\d ?[kM]W\b", cell) for cell in cells):
+        return "power_mw"
+    numbers = [parse_number(cell) for cell in cells if is_number(cell)]
+    for one in (unit, "mw", "kw") if numbers else ():
+        if one in MEGAWATTS and SMALLEST_TURBINE_MW <= median(numbers) * MEGAWATTS[one] <= LARGEST_TURBINE_MW:
+            return "power_kw" if one == "kw" else "power_mw"
+    return "ignore"
+
+
+def usable_as(role: str, cells: Sequence[str], unit: str) -> str:
+    """The role as `read` spells it, or "ignore" if the cells cannot play it."""
+    if role == "power_mw":
+        return power_meaning(cells, unit)
+    fits = {
+        "id": len(set(cells)) == len(cells),
+        "kind": role == "kind" and all(map(kind_of_type, set(cells))),
+        "crs": all(re.fullmatch(r"(?i)(EPSG:)?\d{4,5}", cell) for cell in cells),
+        "wkt": all(cell.upper().startswith(("POINT", "SRID")) for cell in cells),
+    }
+    return role if fits.get(role, True) else "ignore"

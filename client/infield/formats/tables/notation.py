@@ -1,0 +1,67 @@
+"""How a table writes its coordinates, where the title, a column of units or a pattern such as DD.MMSS says so."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+from infield.formats import vocabulary
+from infield.formats.numbers import Cell, plain
+from infield.formats.tables.columns import Columns
+from infield.formats.tables.rows import Row
+from infield.formats.vocabulary import METRES
+
+_OF_POSITIONS = (
+    r"\b([ck]oord\w*|positions?|units?|einheit\w*|unites?|uom|x|xy|eastings?|grid|plane|utm\w*|nad\d*|epsg|crs"
+    r"|projection|horizontal|dimensions|values)\b"
+)
+_OF_OTHERS = r"depth|height|elevation|diameter|length|vertical|tiefe|hohe|spacing|distance|accura|\b(z|rotor|hub)\b"
+_PACKING = re.compile(r"(?i)(?<![a-z])d{1,3}(\.?)mm(ss)?(?![./-]?[yj])(?:\.?[ms]+)?(?![a-z])")
+
+
+def title_unit(title: str) -> str:
+    """From "Coordinates in US survey feet" or "Units: km", but not from "Depths in feet" or "20 km offshore"."""
+    found = set()
+    for line in title.splitlines():
+        for clause in re.split(r"[;,]|\.\s| and (?![yYnN])", line):
+            name = _spelt(re.sub(r"(?i)(?<![\w:])[\d.]+ ?(k?m|ft|feet|met(re|er)s)\b", "", clause))
+            units = {vocabulary.unit_of(word) for word in name.split()} & {"m", "km", "ft", "usft"}
+            is_bare = all(vocabulary.unit_of(word) or word in ("all", "in") for word in name.split())
+            about = _spelt(line) if is_bare else name
+            if (is_bare or re.search(_OF_POSITIONS, name)) and not re.search(_OF_OTHERS, about):
+                found |= {"usft" if unit == "ft" and "survey" in name else unit for unit in units}
+    return found.pop() if len(found) == 1 else ""
+
+
+def _spelt(text: str) -> str:
+    return " ".join(vocabulary.words(text))
+
+
+def unit_column(columns: Columns, rows: Sequence[Row]) -> int | None:
+    """One that holds units of length, unless its heading or its neighbour's gives it to another quantity."""
+    for column in columns.spare():
+        name, cells = _spelt(columns.names[column]), {row.text(column) for row in rows} - {""}
+        owner = name if " " in name or not column else _spelt(columns.names[column - 1])
+        are_units = cells and all(not re.search(r"\d", cell) and vocabulary.unit_of(cell) in METRES for cell in cells)
+        is_told = re.search(_OF_POSITIONS, name) or all(len(cell) > 1 and " " not in cell for cell in cells)
+        if are_units and is_told and not re.search(_OF_OTHERS, owner):
+            return column
+    return None
+
+
+def packing_of(text: str) -> str:
+    """The pattern, such as DD.MMSS or DDMM, by which degrees and their parts are run into one number."""
+    found = _PACKING.search(text)
+    return f"DD{found[1]}MM{'SS' * bool(found[2])}" if found else ""
+
+
+def unpacked(cell: Cell, packing: str) -> Cell:
+    """With gaps between degrees, minutes and seconds. A cell that is not one number is left as it is."""
+    text = plain(cell) if isinstance(cell, str) else f"{cell:.10f}"
+    if not (found := re.fullmatch(r"([NSEW]? ?[-+]?)(\d{1,7}(?:[.,]\d{0,20})?)( ?[NSEW]?)", text.upper())):
+        return cell
+    number = Decimal(found[2].replace(",", "."))
+    degrees, minutes = divmod(number * (100 if "." in packing else Decimal("0.01") if "SS" in packing else 1), 100)
+    parts = (minutes // 1, minutes % 1 * 100) if "SS" in packing else (minutes,)
+    if max(parts) >= 60:
+        raise ValueError(f"{cell!r:.40} is not {packing}: it has minutes or seconds of 60 or more")
+    return f"{found[1]}{degrees:f} {' '.join(f'{part:f}' for part in parts)}{found[3]}"
