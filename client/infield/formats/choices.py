@@ -83,7 +83,7 @@ class Choices(Part):
                 hint = suggestion(value, known)
                 hint = f"; {hint}" if hint.startswith("did") else ""
                 has = some(sorted(values), 12)
-                found.append(f"read.rows asks for {value!r:.60} under {column!r:.60}, which has only {has}{hint}")
+                found.append(f"no row has the {value!r:.60} of read.rows: {column!r:.60} has only {has}{hint}")
         for name in (name for name in self.kinds if name not in self._names):
             hint = suggestion(name, sorted(self._names - {""}))
             found.append(f"read.kinds names {name!r:.60}, which is the name or type of nothing; {hint:.300}")

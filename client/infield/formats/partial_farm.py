@@ -30,7 +30,10 @@ class Area:
 
 @dataclass(frozen=True)
 class Clue:
-    """The `words`, in a `text`, by which a table hints at its plane. `datum` is the code of that datum's degrees."""
+    """The `words`, in a `text`, by which a table hints at its plane. `datum` is the code of that datum's degrees.
+
+    One that `is_usual`, such as a bare "UTM 32N" or "WGS 84", matters only if something contradicts it.
+    """
 
     place: str
     words: str
@@ -38,6 +41,7 @@ class Clue:
     datum: str
     zone: int | None
     point: tuple[float, float]
+    is_usual: bool
 
 
 @dataclass(eq=False)

@@ -26,6 +26,7 @@ class _Evidence:
     is_within_lease: bool
     is_rival: bool  # It reaches out of a likelier boundary, which holds all of its stations.
     overlaps: bool  # It reaches out of one, and is named no better than a "site".
+    misses_many: bool  # The polygons that are named as the boundary leave many turbines out.
     has_lease: bool  # Some polygon is named as the boundary, and may be believed.
     hold_most: bool  # The polygons without a name do so together, as the parts of one site would.
 
@@ -106,6 +107,7 @@ def _evidence(areas: list[Area], polygons: list[Any], turbines: Points, substati
             if 0.01 * shape.area < shared < 0.99 * shape.area and _is_vague(areas[i]):
                 overlapping.add(i)
         leases.append(shapes[i])
+    misses_many = bool(claimed and len(turbines) and np.any([inside[i] for i in claimed], axis=0).mean() < 0.8)
     unnamed = [held for area, held in zip(areas, inside, strict=True) if not area.claim and held.any()]
     hold_most = bool(unnamed and np.any(unnamed, axis=0).mean() > 0.5)
     site = shapely.GeometryCollection([shapely.multipoints(stations), *leases]).convex_hull
@@ -117,6 +119,7 @@ def _evidence(areas: list[Area], polygons: list[Any], turbines: Points, substati
             is_within_lease=any(lease.area > 2 * shape.area and lease.covers(shape) for lease in leases),
             is_rival=i in rivals,
             overlaps=i in overlapping,
+            misses_many=misses_many,
             has_lease=bool(leases),
             hold_most=hold_most,
         )
@@ -144,6 +147,8 @@ def _verdict(source: PartialFarm, area: Area, facts: _Evidence) -> tuple[str, st
         raise fault(area.place, f"{reason}, or give {_how(source, area, 'obstacle')}")
     if facts.is_rival:
         return "", "is named like a boundary, but another holds all of its stations, and it is left out"
+    if claim == "boundary" and share and facts.misses_many and _is_vague(area) and not facts.is_within_lease:
+        return claim, "is read as the boundary, though many turbines lie outside it"
     if facts.overlaps:
         return claim, "overlaps the boundary, has stations of its own, and is joined to it"
     if claim == "boundary" and (share or facts.has_substation):

@@ -50,5 +50,6 @@ def widened_boundary(farm: Farm, owners: Mapping[str, PartialFarm]) -> list[Any]
     name, home = stations[furthest].id, owners["turbines" if furthest < count else "substations"]
     advice = f"; if {name:.60} is no part of the farm, give {how(home.path, 'kinds', name, 'ignore')}"
     can_go = name in home.names and len(farm.turbines if furthest < count else farm.substations) > 1
+    can_go &= furthest >= count or len(taken) == 1  # Several turbines outside tell against the boundary instead.
     warn(place, f"{reason} the boundary, which is widened by the water between them{advice * can_go}")
     return list(map(list, shapely.Polygon(whole.exterior).simplify(1e-6).exterior.coords[:-1]))

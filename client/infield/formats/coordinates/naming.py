@@ -7,11 +7,11 @@ from infield.formats.coordinates.register import datum_code, is_like_wgs84
 # The code of each datum's degrees, and that of its UTM zones less the zone. Those within a metre or two of WGS 84
 # count as WGS 84 in degrees.
 _DATUMS = {
-    r"WGS": (4326, 32600),
-    r"ETRS|EUREF": (4326, 25800),
-    r"NAD\W?83": (4326, 26900),
+    r"WGS|WORLD GEODETIC": (4326, 32600),
+    r"ETRS|EUREF|EUROPEAN TERRESTRIAL": (4326, 25800),
+    r"(NAD|NORTH AMERICAN DATUM( OF)?)\W?(19)?83": (4326, 26900),
     r"ED\W?50|EUROPEAN DATUM": (4230, 23000),
-    r"NAD\W?27": (4267, 26700),
+    r"(NAD|NORTH AMERICAN DATUM( OF)?)\W?(19)?27": (4267, 26700),
     r"OSGB\W?(19)?36": (4277, None),
     r"DHDN|POTSDAM": (4314, None),
     r"TWD\W?67": (3821, None),

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from infield.formats.checks.datums import offer, report_clue
 from infield.formats.choices import how_all
 from infield.formats.coordinates import systems
+from infield.formats.coordinates.clues import offer, report_clue
 from infield.formats.coordinates.systems import WGS84, Points, convert, is_geographic, is_known
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.text import fault
@@ -40,8 +40,8 @@ def choose_frame(farm: Farm, sources: Sequence[PartialFarm], owners: Mapping[str
     xy = farm.positions()[: len(farm.turbines)]
     if not (named or home.crs):
         _check_unnamed(xy, home, default, _place_in_degrees(farm, owners))
-    for source in dict.fromkeys(owners[key] for key in STATION_KEYS):
-        if not is_geographic(default):
+    if not is_geographic(default):
+        for source in dict.fromkeys(owners[key] for key in STATION_KEYS):
             report_clue(source, default)
     if not users:
         return Frame("", "", "")

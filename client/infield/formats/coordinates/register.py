@@ -69,7 +69,7 @@ def planes_like(text: str, datum: str, point: Points, near: Points | None) -> di
         if not (first == base.name if base else own and own <= said) or not entry.area_of_use:
             continue
         try:
-            lon, lat = pyproj.Proj(f"EPSG:{entry.code}")(*point, inverse=True)
+            lon, lat = pyproj.Proj(f"EPSG:{entry.code}")(point[0], point[1], inverse=True)
         except pyproj.exceptions.ProjError:
             continue
         west, south, east, north = entry.area_of_use.bounds if near is None else (*near, *near)

@@ -80,7 +80,7 @@ def cable_column(
                 reason = f"{columns.label(other)} names other cables than {columns.label(best)}, which is read"
                 warn(columns.place, f"{reason}; to read it instead, give {line(other, 'cable')}")
         return best
-    types = [c for c in named if len(set(cells[c])) < len(cells[c]) or len(cells[c]) < 3]
+    types = [c for c in named if "typ" in columns.names[c].lower() or not 2 < len(cells[c]) == len(set(cells[c]))]
     for column in [] if types else dict.fromkeys([*named, *sizes, *suspects]):
         if cells.get(column):
             reason = (

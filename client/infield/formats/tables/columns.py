@@ -37,10 +37,12 @@ class Columns:
     ) -> None:
         """`bare` are the header's own cells, where `names` add to them from the rows above and below."""
         self.path, self.place, self.names, self.choices = path, place, list(names), choices
-        self.headings = [
-            choices.heading(name if folded(name) in choices.columns else own)
-            for name, own in zip(names, bare or names, strict=True)
-        ]
+        self.headings = [choices.heading(own) for own in bare or names]
+        for i, own in enumerate(bare):
+            if folded(names[i]) in choices.columns:
+                self.headings[i] = choices.heading(names[i])
+            elif own in bare[:i] and choices.columns.get(folded(own)) != "ignore":  # A choice means the first.
+                self.headings[i] = vocabulary.heading(own)
         self._complete_pairs()
         self.used: dict[int, str] = {}
         # The columns whose fate needs no further warning, and why they are not used.
@@ -122,7 +124,7 @@ class Columns:
                          f"to take some, give {line}")  # fmt: skip
                 elif role in _LOOKS and heading and heading.rank == CHOSEN:
                     reason = f"{self.label(column)} is not read, though `read` says that it holds {_LOOKS[role]}"
-                    advice = self._advice(column, role, rows)
+                    advice = self._advice(column, role if role == "power_mw" else "ignore", rows)
                     warn(self.place, f"{reason}: it has {some(sorted(cells), 3)}; {advice}")
                 elif role in _LOOKS and role not in self.chosen and not _is_harmless(role, cells):
                     suspects[column] = role

@@ -80,7 +80,8 @@ def find_pairs(columns: Columns, rows: Sequence[Row], *, strict: bool = True) ->
             for x, y in zip(east, north, strict=False):
                 unit = columns.unit(x) or columns.unit(y)  # A unit that only one of the two states holds for both.
                 packing = packing_of(f"{columns.names[x]} {columns.names[y]}")
-                marked = unit == "deg" or bool(packing) or any("°" in row.text(x) for row in rows[:100])
+                unit = "deg" if packing else unit  # The mm of DDMM.mm are no millimetres.
+                marked = unit == "deg" or any("°" in row.text(x) for row in rows[:100])
                 pairs.append(Pair(x, y, roles[0] == "lon" or marked, unit, packing=packing))
         if pairs:
             break

@@ -27,7 +27,7 @@ def rated_powers(source: PartialFarm, columns: Columns, rows: Sequence[Row], mar
     named = columns.having("power_mw")
     for column in [*named, *columns.resembling("power_mw", rows)]:
         if all(row[column] == "" for row in rows):
-            if rows and column in named:
+            if column in named and (rows or "power_mw" in columns.chosen):
                 columns.excused[column] = "no turbine has one"
             continue
         name, is_first = " ".join(words(columns.names[column])), not any(powers)
@@ -104,7 +104,10 @@ def _column(columns: Columns, column: int, rows: Sequence[Row], mark: str, *, st
                 )
         except ValueError as error:
             if strict:
-                reason = f"{columns.label(column)}: {error}; to do without it, give {columns.how(column, 'ignore')}"
+                in_kw = power_meaning([row.text(column)], "") == "power_kw" and "too much" in str(error)
+                advice = "for kW" if in_kw else "to do without it,"
+                line = columns.how(column, "power_kw" if in_kw else "ignore")
+                reason = f"{columns.label(column)}: {error}; {advice} give {line}"
                 read.fault = read.fault or fault(row.place, reason)
                 if cell == UNSAVED or "may mean" in reason:  # There is a power, which a small change would give.
                     raise read.fault from None

@@ -70,22 +70,23 @@ def row_systems(columns: Columns, rows: Sequence[Row], pair: Pair, xy: Points, t
 def plane_clue(columns: Columns, row: Row, pair: Pair, point: Points, title: str) -> Clue | None:
     """For metres whose system the table does not name in full: the datum, projection or zone that it does name."""
     told = [c for c in (*columns.having("crs"), *columns.resembling("crs", [row])) if c not in columns.used]
-    zone_column = columns.first("zone") if _is_utm_column(columns) else None
-    number = re.fullmatch(r"([1-9]|[1-5]\d|60)[C-X]?", _zone(row.text(zone_column), point[1]))
-    zone = f"UTM zone {row.text(zone_column)}" if number else ""
-    cells = [f"{row.text(column)} datum" for column in told]
-    text = "\n".join([f"{columns.names[pair.x]} {columns.names[pair.y]}", title, zone, *cells])
-    number = number or re.search(r"(?i)UTM\W*(?:ZONE)?\W*([1-5]?\d) ?S\b", text)
+    cell = row.text(columns.first("zone")) if _is_utm_column(columns) else ""
+    cells = [f"{row.text(column)} datum" for column in told] + [f"UTM zone {cell}"] * bool(cell)
+    text = "\n".join([f"{columns.names[pair.x]} {columns.names[pair.y]}", title, *cells]).replace("_", " ")
+    zones = list(re.finditer(r"(?i)UTM\W*(?:ZONE)?\W*([1-5]\d|60|[1-9])(?!\d)( ?S\b|[C-X]\b)?", text))
+    zone = zones[0] if len({found[1] for found in zones}) == 1 else None
     (name, datum), projection = named_datum(text), named_projection(text)
-    if not (name or projection or number):
+    is_usual = not (name or projection or (zone and (cell or (zone[2] or "").strip().upper() == "S")))
+    # Beside latitudes, a title's WGS 84 is theirs.
+    if not (name or projection or columns.having("lat")) and stated_crs(text, in_degrees=True) == WGS84:
+        name, datum = "WGS 84 or a datum like it", WGS84
+    if not (name or projection or zone):
         return None
-    columns.excused |= {
-        column: "only a part of a coordinate system"
-        for column in told
-        if named_datum(f"{row.text(column)} datum")[0] or named_projection(row.text(column))
-    }
-    words = " ".join(dict.fromkeys(filter(None, (name, projection, zone or (number and number[0])))))
-    return Clue(columns.place, words, text, datum, int(number[1]) if number else None, (point[0], point[1]))
+    for column in told:
+        if named_datum(f"{row.text(column)} datum")[0] or named_projection(row.text(column)):
+            columns.excused[column] = "only a part of a coordinate system"
+    words = " ".join(filter(None, (name, projection, zone and zone[0])))
+    return Clue(columns.place, words, text, datum, int(zone[1]) if zone else None, (point[0], point[1]), is_usual)
 
 
 def _is_utm_column(columns: Columns) -> bool:

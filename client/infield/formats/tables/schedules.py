@@ -90,10 +90,10 @@ def _from_ends(columns: Columns, rows: list[Row], farm: Farm) -> list[Link]:
             warn(row.place, f"is not read as a cable: {row.line()!r:.60}")
         else:
             kept.append(row)
+    joined = [[_station(find, row, end) for end in ends] for row in kept]
     cables, kinds = CableFinder(farm), columns.having("kind") + columns.resembling("kind", kept)
     column = cable_column(columns, kept, cables, ends, kinds)
-    for row, cable in zip(kept, cables_of(columns, kept, cables, column), strict=True):
-        a, b = (_station(find, row, end) for end in ends)
+    for row, (a, b), cable in zip(kept, joined, cables_of(columns, kept, cables, column), strict=True):
         spare = is_number(row[load_column]) and parse_number(row[load_column]) == 0
         links.append(Link(a, b, cable, 0 if spare else None))
     return links

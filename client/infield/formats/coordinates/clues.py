@@ -9,18 +9,21 @@ from infield.formats.partial_farm import Clue, PartialFarm
 from infield.formats.text import warn
 
 _MOST_OFFERS = 3
+_HALVES = ((32600, "north"), (32700, "south"))
 
 
 def report_clue(source: PartialFarm, given: str) -> None:
     """`given` is the system that the file shares for want of its own."""
     if not (clue := source.clue) or (given and not is_known(given)):
         return
-    if not given:
+    if not given and not clue.is_usual:
         reason = f"{clue.words!r:.80} does not tell one coordinate system, so the farm has no crs"
         warn(clue.place, f"{reason}; {offer(source, None)}")
-    elif _belies(clue, given):
+    elif given and _belies(clue, given):
         reason = f"x and y are read in {given:.60}, though the file says {clue.words!r:.80}"
-        warn(clue.place, f"{reason}; {offer(source, convert(clue.point, given, WGS84)[0])}")
+        # If only the datum is at odds, the given system still tells roughly where the farm is.
+        near = None if clue.zone or not clue.datum else convert(clue.point, given, WGS84)[0]
+        warn(clue.place, f"{reason}; {offer(source, near)}")
 
 
 def _belies(clue: Clue, given: str) -> bool:
@@ -37,18 +40,15 @@ def _belies(clue: Clue, given: str) -> bool:
 def offer(source: PartialFarm, near: Points | None) -> str:
     """The lines for the planes that the file may be in. `near` is where, in degrees, other evidence puts the farm."""
     clue, planes = source.clue, {}
-    if clue and clue.zone and not clue.datum:
+    if clue and clue.zone and clue.datum in ("", WGS84):
         planes = {f"EPSG:{base + clue.zone}": f"UTM {clue.zone} {half}" for base, half in _HALVES if _in(half, near)}
-    elif clue:
+    elif clue and clue.datum != WGS84:
         planes = planes_like(clue.text, clue.datum, np.array(clue.point), near)
     elif near is not None:
         planes = {utm_zone(near[None]): "the UTM zone of that place, on WGS 84"}
     if not 0 < len(planes) <= _MOST_OFFERS:
         return "give the EPSG code of its plane as the crs of `read`"
     return ", or ".join(f"for {name} give {how(source.path, 'crs', '', code)}" for code, name in planes.items())
-
-
-_HALVES = ((32600, "north"), (32700, "south"))
 
 
 def _in(half: str, near: Points | None) -> bool:
