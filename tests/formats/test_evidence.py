@@ -116,10 +116,17 @@ def test_a_unit_is_taken_from_the_title_or_a_column_if_it_is_that_of_the_positio
     assert b.x - a.x == pytest.approx(metres, abs=1e-4)
 
 
+@pytest.mark.parametrize("content", [table("id,x,y", title="Units: yards"), table("id,x,y,Einheit", ",yards")])
+def test_an_unknown_unit_is_reported(tmp_path, content):
+    farm, (message,) = said(saved(tmp_path, content))
+    assert "the unit 'yards' is unknown" in message and farm.turbines[0].x == 400_000
+
+
 @pytest.mark.parametrize(
     ("header", "cells"),
     [
         ("id,Lat (DD.MMSS),Lon (DD.MMSS)", "54.3036,-7.15"),
+        ("id,Lat (DD.MMSS),Lon (DD.MMSS)", "5.43036E+01,-7.15e0"),
         ("id,Lat (DDMMSS),Lon (DDDMMSS)", "543036N,0071500W"),
         ("id,Lat,Lon\n,DDMM.mm,DDMM.mm", "5430.6,-715"),
         ("Issued DD.MM.YYYY\nid,Lat,Lon", "54.51,-7.25"),
@@ -152,6 +159,11 @@ def test_a_usual_heading_is_remarked_on_only_if_the_crs_belies_it(tmp_path, head
     path = saved(tmp_path, table(header))
     assert (read(path).crs, read(path, crs="EPSG:32632").crs) == ("", "EPSG:32632")
     assert "though the file says" in said(path, crs="EPSG:23031")[1][0]
+
+
+@pytest.mark.parametrize("code", ["25832.0", '"25,832"'])
+def test_a_code_may_be_formatted_as_a_number(tmp_path, code):
+    assert read(saved(tmp_path, table("id,x,y,EPSG", f",{code}"))).crs == "EPSG:25832"
 
 
 def test_a_zone_is_southern_where_its_northing_cannot_be_of_the_band_s(tmp_path):

@@ -15,6 +15,7 @@ _OF_POSITIONS = (
     r"|projection|horizontal|dimensions|values)\b"
 )
 _OF_OTHERS = r"depth|height|elevation|diameter|length|vertical|tiefe|hohe|spacing|distance|accura|\b(z|rotor|hub)\b"
+_UNIT_LABEL = r"(?:coordinate |xy )?units?|einheit(?:en)?|unites?|uom"
 _PACKING = re.compile(r"(?i)(?<![a-z])d{1,3}(\.?)mm(ss)?(?![./-]?[yj])(?:\.?[ms]+)?(?![a-z])")
 
 
@@ -48,6 +49,17 @@ def unit_column(columns: Columns, rows: Sequence[Row]) -> int | None:
     return None
 
 
+def unknown_unit(columns: Columns, rows: Sequence[Row], title: str) -> str:
+    """The one word that the title or a column gives as the unit, if it is none that we know."""
+    found = re.findall(rf"(?im)^\W*(?:{_UNIT_LABEL}) ?[:=] ?([^\W\d]+)\W*$", title)
+    for column in columns.spare():
+        if re.fullmatch(_UNIT_LABEL, _spelt(columns.names[column])):
+            cells = {row.text(column) for row in rows} - {""}
+            found += [cell for cell in cells if len(cells) == 1 and cell.isalpha()]
+    unknown = (word for word in found if not vocabulary.unit_of(word))
+    return next((word for word in unknown if not re.fullmatch(r"(?i)si|metri\w*|[kmg](va?|wh)|wtg|turbine", word)), "")
+
+
 def packing_of(text: str) -> str:
     """The pattern, such as DD.MMSS or DDMM, by which degrees and their parts are run into one number."""
     found = _PACKING.search(text)
@@ -57,6 +69,8 @@ def packing_of(text: str) -> str:
 def unpacked(cell: Cell, packing: str) -> Cell:
     """With gaps between degrees, minutes and seconds. A cell that is not one number is left as it is."""
     text = plain(cell) if isinstance(cell, str) else f"{cell:.10f}"
+    if re.fullmatch(r"[-+]?\d*[.,]?\d+[eE][-+]?\d\d?", text):
+        text = f"{float(text.replace(',', '.')):.10f}"
     if not (found := re.fullmatch(r"([NSEW]? ?[-+]?)(\d{1,7}(?:[.,]\d{0,20})?)( ?[NSEW]?)", text.upper())):
         return cell
     number = Decimal(found[2].replace(",", "."))

@@ -11,7 +11,7 @@ from infield.formats.coordinates.systems import Points
 from infield.formats.numbers import Cell, is_number, parse_angle, parse_number, plain
 from infield.formats.tables.advice import twin
 from infield.formats.tables.columns import Columns
-from infield.formats.tables.notation import packing_of, title_unit, unit_column, unpacked
+from infield.formats.tables.notation import packing_of, title_unit, unit_column, unknown_unit, unpacked
 from infield.formats.tables.rows import Row
 from infield.formats.text import fault, warn
 from infield.formats.vocabulary import METRES
@@ -103,7 +103,11 @@ def as_noted(columns: Columns, rows: Sequence[Row], pair: Pair, title: str) -> P
         columns.used[column] = "unit of x and y"
         first = next(filter(None, (row.text(column) for row in rows)))
         return replace(pair, unit=vocabulary.unit_of(first), units=column)
-    return replace(pair, unit=pair.unit or title_unit(title))
+    unit = pair.unit or title_unit(title)
+    if not unit and (word := unknown_unit(columns, rows, title)):
+        reason = f"the unit {word!r:.40} is unknown, so {columns.label(pair.x, pair.y)} are not converted"
+        warn(columns.place, f"{reason}; to settle it put one of {', '.join(METRES)} in their headings")
+    return replace(pair, unit=unit)
 
 
 def check_headings(columns: Columns, pair: Pair) -> None:

@@ -79,7 +79,8 @@ def plane_clue(columns: Columns, row: Row, pair: Pair, point: Points, title: str
     is_usual = not (name or projection or (zone and (cell or (zone[2] or "").strip().upper() == "S")))
     # Beside latitudes, a title's WGS 84 is theirs.
     if not (name or projection or columns.having("lat")) and stated_crs(text, in_degrees=True) == WGS84:
-        name, datum = "WGS 84 or a datum like it", WGS84
+        written = re.search(r"(?i)(WGS|ETRS|EUREF|NAD)\W?\d*", text)
+        name, datum = written[0] if written else "WGS 84", WGS84
     if not (name or projection or zone):
         return None
     for column in told:
@@ -106,7 +107,8 @@ def _zone(cell: str, northing: float) -> str:
 
 
 def _named(cell: str, zone: str, texts: Sequence[str], in_degrees: bool) -> str:
-    name = f"EPSG:{cell}" if cell.isdecimal() else cell
+    code = re.fullmatch(r"(\d{1,3})[\s,.']?(\d{3})(?:[.,]0+)?", cell)  # A spreadsheet may format it as any number.
+    name = f"EPSG:{code[1]}{code[2]}" if code else cell
     if is_known(name) and (":" in name or "[" in name or "=" in name):
         return name
     if not re.search("[A-Za-z]", cell):
