@@ -12,7 +12,8 @@ def stations(data):
     return len(data["turbines"] + data["substations"])
 
 
-@pytest.mark.parametrize("seed", range(3, 43))
+# On the last three, Gurobi's presolve loses the optimum.
+@pytest.mark.parametrize("seed", [*range(3, 43), 645, 853, 1138])
 def test_each_is_proven_and_truly(seed):
     assert set(judge(seed, time_limit=600).values()) in ({"optimal"}, {"infeasible"}, {ROUNDED})
 

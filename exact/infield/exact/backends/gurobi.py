@@ -74,6 +74,8 @@ def _fill(model: gurobipy.Model, task: Task, unit: float) -> list[gurobipy.Var]:
         variables.setAttr("Start", np.isin(np.arange(len(program.costs)), program.start).astype(float))
     settings = {
         "LazyConstraints": 1,
+        # With the large whole coefficients of odd powers, presolve has dropped the optimum and even every solution.
+        "Presolve": 0,
         "Cutoff": min((task.cutoff - program.constant) / unit, GRB.INFINITY),
         "MIPGap": 0,
         "MIPGapAbs": task.tolerance / unit,
