@@ -42,6 +42,7 @@ def close_rings(search: Search) -> None:
     for turbine in range(turbines):
         loose[count] = turbine
         count += nodes[turbine].degree < 2
+    search.tree.tally[0].work_left -= turbines
     for turbine in loose[:count]:
         if nodes[turbine].degree == 2:
             continue

@@ -100,7 +100,7 @@ class Tally(Record):
     spares: int
     steps: int
     planned: int
-    work_left: int  # for getting round stations; without any the search ends
+    work_left: int  # for getting round stations and closing rings; without any the search ends
     faults: int  # crossings and barred links
     feeder_size: int  # the fewest turbines of a balanced feeder
     balance_weight: int  # the overload that one turbine of imbalance counts as, or 0
