@@ -57,9 +57,7 @@ class EstimateService:
             known = self._entry(request, owner).estimator
             if known.effort == "instant" and len(known.farm.turbines) <= _FEW_TURBINES and not known.farm.seabed:
                 return await self._compute.run_small(work)
-        return await self._compute.run(
-            work, long=request.HasField("estimator") and is_intricate(request.estimator.farm)
-        )
+        return await self._compute.run(work, long=_brings_intricate_farm(request))
 
     async def estimate_stream(self, request: pb.EstimateStreamRequest, owner: str) -> pb.EstimateStreamResponse:
         return pb.EstimateStreamResponse(response=await self.estimate(request.request, owner))
@@ -77,9 +75,7 @@ class EstimateService:
             response.estimator_key = entry.key
             return response
 
-        return await self._compute.run(
-            work, long=request.HasField("estimator") and is_intricate(request.estimator.farm)
-        )
+        return await self._compute.run(work, long=_brings_intricate_farm(request))
 
     async def evaluate(self, request: pb.EvaluateRequest, owner: str) -> pb.EvaluateResponse:
         def work() -> pb.EvaluateResponse:
@@ -105,6 +101,10 @@ class EstimateService:
         with self._lock:
             self._entries[owner, key] = entry
         return entry
+
+
+def _brings_intricate_farm(request: Request) -> bool:
+    return request.HasField("estimator") and is_intricate(request.estimator.farm)
 
 
 def _digest(message: pb.Estimator) -> str:
