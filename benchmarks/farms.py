@@ -63,7 +63,7 @@ def peer_network(farm, **options):
 
     logging.getLogger("optiwindnet").setLevel(logging.ERROR)
     rulebook, xy, turbines = build_rulebook(farm), farm.positions(), len(farm.turbines)
-    prices = price_by_load(rulebook, count_loads(rulebook))
+    prices = price_by_load(rulebook, count_loads(rulebook)) + farm.installation_per_m
     if farm.boundary:
         options["borderC"] = np.array(farm.boundary)
     if farm.obstacles:

@@ -80,7 +80,7 @@ class Board:
     def offer(self, layout: Layout, found_by: str = "heuristic") -> None:
         """Take an appraised layout if it is the best so far. An invalid one is kept only for want of a valid one."""
         summary = layout.summary[0]
-        faults, cost = int(summary["faults"]), float(summary["cable"] + summary["losses"] + summary["connections"])
+        faults, cost = int(summary["faults"]), float(summary["total"])
         with self._lock:
             if self.best and (faults, cost) >= (self.best.faults, self.best.cost - 1e-12 * abs(self.best.cost)):
                 return

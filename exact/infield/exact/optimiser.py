@@ -10,6 +10,7 @@ import numpy as np
 
 from infield.costing.evaluation import PreparedFarm
 from infield.costing.feasibility import refuse_misplaced, why_infeasible
+from infield.costing.load_flow import has_load_flow, load_library
 from infield.exact.backends.solvers import Solvers, load_ortools
 from infield.exact.board import Board, Stopped
 from infield.exact.cuts.capacity_cuts import CapacityCuts
@@ -72,6 +73,8 @@ def get_ready(farm: Farm | None = None) -> None:
     """Loads what every farm needs, and what this one does. That must not count toward a time limit."""
     load(SEARCH, PROOF, *(optional_units(farm) if farm else ()))
     load_ortools()
+    if farm and has_load_flow(farm):
+        load_library()
 
 
 def warm_up() -> None:

@@ -7,19 +7,11 @@ The offer is found by local search, so the choice is good but not proven; the ex
 import math
 
 from infield.costing.layout import LaidLink, Layout, Purchase
-from infield.costing.rulebook import TIER_SLACK_M, Rulebook, loss_per_m
-from infield.kernels import Records, heed, inlined, kernel
+from infield.costing.rulebook import Rulebook, is_on_sale, loss_per_m, reached_tier
+from infield.kernels import Floats, Records, heed, inlined, kernel
 
 # Makes an overloaded cable lose to any that carries its load.
 _OVERLOAD_FACTOR = 1e3
-
-
-@inlined
-def reached_tier(rulebook: Rulebook, cable: int, length_m: float) -> int:
-    tier = 0
-    while tier + 1 < rulebook.cables[cable].tiers and length_m >= rulebook.tier_from_m[cable, tier + 1] - TIER_SLACK_M:
-        tier += 1
-    return tier
 
 
 @inlined
@@ -28,12 +20,22 @@ def is_kept(rulebook: Rulebook, link: LaidLink, cable: int) -> bool:
 
 
 @inlined
+def add_up_purchases(rulebook: Rulebook, links: Records[LaidLink], bought_m: Floats) -> None:
+    """The metres of each type, leaving out the links that have none yet."""
+    for cable in range(len(bought_m)):
+        bought_m[cable] = 0.0
+    for link in links:
+        if link.cable >= 0 and not is_kept(rulebook, link, link.cable):
+            bought_m[link.cable] += link.cable_m
+
+
+@inlined
 def _link_cost(rulebook: Rulebook, link: LaidLink, cable: int, tier: int) -> float:
     """What the link costs in this cable, less what it would cost to remove the one that lies there."""
-    cost = link.length_m * loss_per_m(rulebook.cables[cable], link.mw)
+    cost = link.cable_m * loss_per_m(rulebook.cables[cable], link.mw)
     if is_kept(rulebook, link, cable):
         return cost - rulebook.built[link.built].removal_cost - rulebook.built[link.built].refund
-    return cost + link.length_m * rulebook.tier_price[cable, tier]
+    return cost + link.cable_m * rulebook.tier_price[cable, tier] + link.laying
 
 
 @inlined
@@ -59,7 +61,7 @@ def _take_cheapest(rulebook: Rulebook, links: Records[LaidLink], purchases: Reco
         else:
             link.cable = link.given_cable if link.given_cable >= 0 else rulebook.built[link.built].cable
         if not is_kept(rulebook, link, link.cable):
-            purchases[link.cable].length_m += link.length_m
+            purchases[link.cable].length_m += link.cable_m
 
 
 @kernel
@@ -72,19 +74,19 @@ def _top_up(rulebook: Rulebook, links: Records[LaidLink], purchases: Records[Pur
         best, chosen = math.inf, -1
         for i in range(len(links)):
             link, old = links[i], purchases[links[i].cable]
-            if link.cable == cable or link.built >= 0 or link.given_cable >= 0 or link.length_m == 0:
+            if link.cable == cable or link.built >= 0 or link.given_cable >= 0 or link.cable_m == 0:
                 continue
-            spoils_a_tier = old.tier > 0 and old.length_m - link.length_m < rulebook.tier_from_m[link.cable, old.tier]
+            spoils_a_tier = old.tier > 0 and old.length_m - link.cable_m < rulebook.tier_from_m[link.cable, old.tier]
             if link.mw <= rulebook.cables[cable].capacity_mw and not spoils_a_tier:
                 extra = _link_cost(rulebook, link, cable, tier) - _link_cost(rulebook, link, link.cable, old.tier)
                 # The last term prefers short links among equals, which overshoot least.
-                rate = extra / min(link.length_m, missing) + 1e-12 * rulebook.tier_price[cable, tier] * link.length_m
+                rate = extra / min(link.cable_m, missing) + 1e-12 * rulebook.tier_price[cable, tier] * link.cable_m
                 if rate < best:
                     best, chosen = rate, i
         if chosen < 0:
             return
-        purchases[links[chosen].cable].length_m -= links[chosen].length_m
-        purchases[cable].length_m += links[chosen].length_m
+        purchases[links[chosen].cable].length_m -= links[chosen].cable_m
+        purchases[cable].length_m += links[chosen].cable_m
         links[chosen].cable = cable
 
 
@@ -122,7 +124,7 @@ def _improve_offer(rulebook: Rulebook, links: Records[LaidLink], purchases: Reco
         for other in range(len(purchases)):
             other_old = purchases[other].tier
             for other_tier in range(-1, 0 if other == cable else min(other_old, 1)):
-                for tier in range(-1, rulebook.cables[cable].tiers):
+                for tier in range(-1, rulebook.cables[cable].tiers if is_on_sale(rulebook, cable) else 0):
                     purchases[other].tier, purchases[cable].tier = other_tier, tier
                     cost = _apply_offer(rulebook, links, purchases) if tier != old else math.inf
                     if cost < best:
@@ -136,10 +138,11 @@ def _improve_offer(rulebook: Rulebook, links: Records[LaidLink], purchases: Reco
 @kernel
 def choose_cables(rulebook: Rulebook, layout: Layout) -> None:
     links, purchases = layout.links[: layout.summary[0].links], layout.purchases
-    limited, largest, free = rulebook.max_cable_types < len(purchases), 0, 0
+    limited, largest, free = rulebook.max_cable_types < len(purchases), -1, 0
     for cable in range(len(purchases)):
-        purchases[cable].tier = -1 if limited else 0
-        if rulebook.cables[cable].capacity_mw > rulebook.cables[largest].capacity_mw:
+        purchases[cable].tier = 0 if is_on_sale(rulebook, cable) and not limited else -1
+        larger = largest < 0 or rulebook.cables[cable].capacity_mw > rulebook.cables[largest].capacity_mw
+        if larger and is_on_sale(rulebook, cable):
             largest = cable
     purchases[largest].tier = 0
     for link in links:

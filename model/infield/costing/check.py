@@ -1,9 +1,10 @@
 """The validity check. Every layout passes through `appraise` before it is called valid."""
 
 from infield.costing.cabling import choose_cables
-from infield.costing.cost import find_gradient, price_layout
+from infield.costing.cost import find_gradient, measure_links, price_layout
 from infield.costing.layout import MOST_FAULTS, Layout, add_flows, route_of
-from infield.costing.rulebook import Rulebook
+from infield.costing.outages import find_lost_power, size_rings
+from infield.costing.rulebook import Rulebook, is_on_sale
 from infield.costing.units import COSTING
 from infield.kernels import heed, inlined, kernel
 from infield.routing.checks import keeps_clearance, nearest_pass, routes_cross, trespass
@@ -25,7 +26,9 @@ from infield.routing.site import Site, misplacement
     TOO_CLOSE,
     TRESPASSING,
     CROSSING,
-) = range(14)
+    TOO_MANY_FEEDERS,
+    TOO_WEAK,
+) = range(16)
 
 
 @inlined
@@ -42,6 +45,7 @@ def _check_stations(rulebook: Rulebook, site: Site, layout: Layout) -> None:
         place = misplacement(site, layout.xy[station, 0], layout.xy[station, 1])
         if place:
             _fault(layout, MISPLACED, station, place)
+    feeders = 0
     for station in range(len(rulebook.stations)):
         rules, junction = rulebook.stations[station], layout.junctions[station]
         if station < rulebook.turbines and junction.outlet < 0:
@@ -50,6 +54,10 @@ def _check_stations(rulebook: Rulebook, site: Site, layout: Layout) -> None:
             _fault(layout, CABLE_COUNT, station, junction.cables)
         if junction.mw > rules.max_mw:
             _fault(layout, SUBSTATION_POWER, station, 0)
+        feeders += rules.kind * junction.cables
+    # A single substation has the limit as its own.
+    if feeders > rulebook.max_feeders and len(rulebook.stations) > rulebook.turbines + 1:
+        _fault(layout, TOO_MANY_FEEDERS, feeders, 0)
 
 
 @kernel
@@ -70,6 +78,8 @@ def _check_links(rulebook: Rulebook, layout: Layout) -> None:
             smallest, largest = min(smallest, link.load), max(largest, link.load)
         if link.mw > rulebook.cables[link.cable].capacity_mw:
             _fault(layout, OVERLOADED, i, 0)
+        if not (link.kept or is_on_sale(rulebook, link.cable)):
+            _fault(layout, TOO_WEAK, i, 0)
         if link.length_m > rulebook.max_link_m:
             _fault(layout, TOO_LONG, i, 0)
     if rulebook.balanced and largest > smallest + 1:
@@ -117,11 +127,15 @@ def appraise(rulebook: Rulebook, site: Site, layout: Layout) -> tuple[float, int
     summary = layout.summary[0]
     summary.faults = 0
     add_flows(rulebook, layout)
+    measure_links(rulebook, site, layout)
     choose_cables(rulebook, layout)
+    if len(rulebook.output):
+        size_rings(rulebook, layout, False)
+    find_lost_power(rulebook, layout)
     price_layout(rulebook, layout)
-    find_gradient(site, layout)
+    find_gradient(rulebook, site, layout)
     _check_stations(rulebook, site, layout)
     _check_links(rulebook, layout)
     _check_purchases(rulebook, layout)
     _check_routes(site, layout)
-    return summary.cable + summary.losses + summary.connections, summary.faults
+    return summary.total, summary.faults

@@ -1,8 +1,9 @@
 """The cost of a layout whose cables are chosen, and its gradient."""
 
-from infield.costing.cabling import is_kept, reached_tier
+from infield.costing.cabling import add_up_purchases, is_kept
 from infield.costing.layout import Layout, route_of
-from infield.costing.rulebook import Rulebook, loss_per_m
+from infield.costing.link_cost import cable_metres, failure_count, has_rises, laying_cost, rise
+from infield.costing.rulebook import Rulebook, loss_per_m, reached_tier
 from infield.costing.units import COSTING
 from infield.kernels import kernel
 from infield.routing.router import add_length_gradient
@@ -18,36 +19,57 @@ def connection_cost(rulebook: Rulebook, station: int, cables: int, kept: int) ->
 
 
 @kernel
+def measure_links(rulebook: Rulebook, site: Site, layout: Layout) -> None:
+    rates, junctions = rulebook.rates[0], layout.junctions
+    for station in range(len(junctions) if has_rises(rates) else 0):
+        junctions[station].rise_m = rise(rulebook, site, layout.xy[station, 0], layout.xy[station, 1])[0]
+    for link in layout.links[: layout.summary[0].links]:
+        link.cable_m = cable_metres(rates, link.length_m, junctions[link.tail].rise_m + junctions[link.head].rise_m)
+        link.laying = laying_cost(rates, link.length_m)
+
+
+@kernel
 def price_layout(rulebook: Rulebook, layout: Layout) -> None:
-    summary, junctions = layout.summary[0], layout.junctions
-    summary.cable = summary.losses = summary.connections = 0.0
+    summary, junctions, rates = layout.summary[0], layout.junctions, rulebook.rates[0]
+    summary.cable = summary.losses = summary.connections = summary.outages = 0.0
+    add_up_purchases(rulebook, layout.links[: summary.links], layout.bought_m)
     for junction in junctions:
         junction.cables = junction.kept = 0
     for built in rulebook.built:
         summary.cable += built.removal_cost
     for link in layout.links[: summary.links]:
         link.kept = is_kept(rulebook, link, link.cable)
-        link.price_per_m = loss_per_m(rulebook.cables[link.cable], link.mw)
-        summary.losses += link.price_per_m * link.length_m
         if link.kept:
-            summary.cable -= rulebook.built[link.built].removal_cost
+            price, cable = 0.0, -rulebook.built[link.built].removal_cost
         else:
-            price = rulebook.tier_price[
-                link.cable, reached_tier(rulebook, link.cable, layout.purchases[link.cable].length_m)
-            ]
-            summary.cable += price * link.length_m
-            link.price_per_m += price
+            price = rulebook.tier_price[link.cable, reached_tier(rulebook, link.cable, layout.bought_m[link.cable])]
+            cable = price * link.cable_m + link.laying
+        loss = loss_per_m(rulebook.cables[link.cable], link.mw)
+        failure = rates.repair_cost + rates.outage_per_mw * link.lost_mw
+        losses, outages = loss * link.cable_m, failure * failure_count(rates, link.cable_m)
+        link.price_per_m, link.cost = price + loss + failure * rates.failures_per_m, cable + losses + outages
+        summary.cable += cable
+        summary.losses += losses
+        summary.outages += outages
         for station in (link.tail, link.head):
             junctions[station].cables += 1
             junctions[station].kept += link.kept
     for station in range(len(junctions)):
         summary.connections += connection_cost(rulebook, station, junctions[station].cables, junctions[station].kept)
+    summary.total = summary.cable + summary.losses + summary.connections + summary.outages
 
 
 @kernel
-def find_gradient(site: Site, layout: Layout) -> None:
-    for station in range(len(layout.gradient)):
-        layout.gradient[station, 0] = layout.gradient[station, 1] = 0.0
+def find_gradient(rulebook: Rulebook, site: Site, layout: Layout) -> None:
+    rates, gradient = rulebook.rates[0], layout.gradient
+    for station in range(len(gradient)):
+        gradient[station, 0] = gradient[station, 1] = 0.0
     for link in layout.links[: layout.summary[0].links]:
         anchors = layout.anchors[link.first : link.first + link.count]
-        add_length_gradient(site, route_of(layout.points, link), anchors, link.price_per_m, layout.gradient)
+        per_m = link.price_per_m * rates.stretch + (0.0 if link.kept else rates.installation_per_m)
+        add_length_gradient(site, route_of(layout.points, link), anchors, per_m, gradient)
+        if rates.depth_factor and len(site.bottom.depth):
+            for station in (link.tail, link.head):
+                _, east, north = rise(rulebook, site, layout.xy[station, 0], layout.xy[station, 1])
+                gradient[station, 0] += link.price_per_m * east
+                gradient[station, 1] += link.price_per_m * north

@@ -3,21 +3,24 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
 
 from infield.costing.check import appraise
-from infield.costing.layout import Layout, add_link, new_layout
+from infield.costing.energy import HOURS_PER_YEAR, loss_watts
+from infield.costing.layout import LaidLink, Layout, add_link, new_layout
+from infield.costing.load_flow import Flows, NoSolution, flow_warnings, has_load_flow, solve_load_flow
 from infield.costing.rulebook import build_rulebook
 from infield.costing.units import COSTING
 from infield.costing.violations import farm_warnings, layout_warnings, violations
-from infield.kernels import Floats, load
+from infield.kernels import Floats, Records, load
 from infield.model import limits
 from infield.model.errors import InputError
 from infield.model.farm import Farm
 from infield.model.fields import suggestion
-from infield.model.result import Cost, Link, Result
+from infield.model.result import Cost, Energy, Link, Result
 from infield.routing.checks import TOUCH_M
 from infield.routing.site import build_site, optional_units
 
@@ -62,8 +65,10 @@ class PreparedFarm:
     def result(self, layout: Layout) -> Result:
         """The result of an appraised layout."""
         summary, ids = layout.summary[0], [station.id for station in self.farm.stations]
+        laid = layout.links[: summary["links"]]
+        flows, doubts = self._flows(layout)
         links = []
-        for link in layout.links[: summary["links"]]:
+        for row, link in enumerate(laid):
             route = layout.points[link["first"] : link["first"] + link["count"]]
             links.append(
                 Link(
@@ -74,16 +79,43 @@ class PreparedFarm:
                     length_m=float(link["length_m"]),
                     route=tuple((x, y) for x, y in route[:: 1 if link["tail"] < link["head"] else -1].tolist()),
                     kept=bool(link["kept"]),
+                    cable_m=float(link["cable_m"]),
+                    current_a=float(flows.current_a[row]) if flows else None,
+                    voltage_pu=float(flows.voltage_pu[row]) if flows else None,
                 )
             )
-        cable, losses, connections = (float(summary[part]) for part in ("cable", "losses", "connections"))
         return Result(
             status="invalid" if summary["faults"] else "feasible",
-            cost=Cost(cable + losses + connections, cable, losses, connections),
+            cost=Cost(**{part.name: float(summary[part.name]) for part in fields(Cost)}),
             links=tuple(links),
             violations=violations(self.farm, self.rulebook, layout),
-            warnings=(*self.warnings, *layout_warnings(self.farm, self.rulebook, layout)),
+            warnings=(*self.warnings, *layout_warnings(self.farm, self.rulebook, layout), *doubts),
+            energy=self._energy(laid) if self.farm.losses else None,
+            load_flow=flows.summary if flows else None,
         )
+
+    def _flows(self, layout: Layout) -> tuple[Flows | None, list[str]]:
+        """The load flow with its warnings, if the farm has the data and every turbine is connected."""
+        if not has_load_flow(self.farm) or (layout.junctions["outlet"][: self.rulebook.turbines] < 0).any():
+            return None, []
+        links = layout.links[: layout.summary[0]["links"]]
+        try:
+            flows = solve_load_flow(self.farm, links)
+        except NoSolution:
+            return None, ["the load flow has no solution: look at the cables' resistances and inductances"]
+        return flows, flow_warnings(self.farm, links, flows)
+
+    def _energy(self, links: Records[LaidLink]) -> Energy:
+        farm, failures = self.farm, self.farm.failures
+        watts = np.array([loss_watts(farm, cable, self.rulebook.rates[0]["mean_square"]) for cable in farm.cables])
+        ohmic, dielectric = watts[links["cable"]].T
+        losses_mw = links["cable_m"] @ (ohmic * links["mw"] ** 2 + dielectric) / 1e6
+        outages_mwh = 0.0
+        if failures:
+            yearly = failures.per_km_year * links["cable_m"] / 1e3 + failures.per_cable_year
+            outages_mwh = yearly @ links["lost_mw"] * failures.repair_days * 24
+        mean_mw = farm.powers_mw().sum() * self.rulebook.rates[0]["mean_output"]
+        return Energy(float(mean_mw * HOURS_PER_YEAR), float(losses_mw * HOURS_PER_YEAR), float(outages_mwh))
 
     def infeasible(self, reasons: Sequence[str], solver: str) -> Result:
         return Result(

@@ -33,7 +33,7 @@ def feeder_turbines(rulebook: Rulebook) -> int:
     if rulebook.stations[0]["most"] == 1:
         return 1
     powers = np.sort(rulebook.stations["power_mw"][: rulebook.turbines])
-    return int((powers.cumsum() <= rulebook.cables["capacity_mw"].max()).sum())
+    return int((powers.cumsum() <= rulebook.largest_mw).sum())
 
 
 def why_infeasible(prepared: PreparedFarm, xy: Points) -> list[str]:
@@ -57,8 +57,8 @@ def _rings(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
 def lack_of_capacity(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
     rulebook = prepared.rulebook
     powers, substations = rulebook.stations["power_mw"][: rulebook.turbines], rulebook.stations[rulebook.turbines :]
-    each, largest_mw = feeder_turbines(rulebook), rulebook.cables["capacity_mw"].max()
-    feeders = int(substations["most"].sum())
+    each, largest_mw = feeder_turbines(rulebook), rulebook.largest_mw
+    feeders = min(int(substations["most"].sum()), rulebook.max_feeders)
     ends = "a ring has two ends, so " if rulebook.ring and feeders % 2 else ""
     feeders -= bool(ends)
     if feeders * each < rulebook.turbines:
@@ -66,7 +66,7 @@ def lack_of_capacity(prepared: PreparedFarm, xy: Points) -> Iterator[str]:
             f"{ends}the substations take {feeders} {'feeder' if feeders == 1 else 'feeders'} of at most {each} "
             f"turbines: {feeders} × {each} = {feeders * each}, but the farm has {rulebook.turbines}"
         )
-    elif ends and powers.sum() > feeders * largest_mw:
+    elif (ends or feeders == rulebook.max_feeders) and powers.sum() > feeders * largest_mw:
         yield (
             f"{ends}the substations take {feeders} feeders of at most {largest_mw / POWER_SLACK:.4g} MW, "
             f"but the turbines give {powers.sum():g} MW"

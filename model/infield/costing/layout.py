@@ -4,9 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from infield.costing.rings import Stretch
 from infield.costing.rulebook import Rulebook, find_built
 from infield.costing.units import COSTING
-from infield.kernels import Int32, Ints, IntTable, Points, Record, Records, bundle, inlined, kernel, pasted, roomy
+from infield.kernels import (
+    Floats,
+    Int32,
+    Ints,
+    IntTable,
+    Points,
+    Record,
+    Records,
+    bundle,
+    inlined,
+    kernel,
+    pasted,
+    roomy,
+)
 from infield.routing.chords import Chords, new_chords
 from infield.routing.router import MOST_POINTS, find_route, route_length
 from infield.routing.site import Site
@@ -30,8 +44,12 @@ class LaidLink(Record):
     kept: bool
     mw: float
     length_m: float
+    cable_m: float
+    laying: float  # what a new cable on this route costs besides its metres
+    lost_mw: float  # in the mean, while it is out of service
     nearest_m: float
-    price_per_m: float  # for life, losses included
+    price_per_m: float  # of cable, for life: losses and failures included
+    cost: float  # for life, less the removal that it saves
 
 
 class Junction(Record):
@@ -40,7 +58,9 @@ class Junction(Record):
     cables: Int32
     kept: Int32
     outlet: Int32  # a turbine's outgoing link, or -1
+    row_sum: Int32  # of its links, so that one of two gives the other
     mw: float  # the power that reaches a substation
+    rise_m: float  # of each cable that ends here
 
 
 class Purchase(Record):
@@ -55,6 +75,8 @@ class Summary(Record):
     cable: float
     losses: float
     connections: float
+    outages: float
+    total: float
 
 
 @bundle
@@ -65,6 +87,8 @@ class Layout(NamedTuple):
     anchors: Ints
     junctions: Records[Junction]
     purchases: Records[Purchase]
+    bought_m: Floats  # of each type
+    rings: Records[Stretch]
     chords: Chords
     faults: IntTable  # rows of (kind, subject, detail)
     gradient: Points
@@ -87,6 +111,8 @@ def new_layout(rulebook: Rulebook, xy: Points, links: int = 0, points: int = 0) 
         anchors=roomy((points,), np.int32),
         junctions=Junction.zeros(len(xy)),
         purchases=Purchase.zeros(len(rulebook.cables)),
+        bought_m=np.zeros(len(rulebook.cables)),
+        rings=Stretch.zeros(2 * links if len(rulebook.output) else 0),
         chords=new_chords(links),
         faults=np.zeros((MOST_FAULTS, 3), np.int32),
         gradient=np.zeros_like(xy),

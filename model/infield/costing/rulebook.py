@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infield.kernels import Floats, FloatTable, Record, Records, bundle, inlined
+from infield.costing.energy import HOURS_PER_YEAR, Output, annuity, farm_output, loss_watts
+from infield.kernels import Floats, FloatTable, Indices, Record, Records, bundle, inlined
 from infield.model.farm import POWER_SLACK, Farm
 from infield.model.parts import Cable
 
 UNLIMITED = 1_000_000
-KWH_PER_WATT_YEAR = 8.76
 # A length this much short of a tier's threshold still reaches it.
 TIER_SLACK_M = 1e-6
 
@@ -19,6 +19,7 @@ class CableType(Record):
     capacity_mw: float
     ohmic: float  # money per metre and MW²
     dielectric: float  # money per metre
+    best_price: float  # per metre, at any tier; infinite for a type that may not be bought
     tiers: int
 
 
@@ -42,16 +43,36 @@ class Built(Record):
     removable: bool
 
 
+class Rates(Record):
+    """What a link costs besides the price of its cable and the losses in it. Failures are discounted, for life."""
+
+    installation_per_m: float
+    stretch: float  # metres of cable to a metre of route
+    per_end_m: float
+    depth_factor: float
+    water_depth_m: float
+    failures_per_m: float
+    failures_per_cable: float
+    repair_cost: float
+    outage_per_mw: float  # the value of this mean power, lost during one repair
+    mean_output: float
+    mean_square: float  # of the output
+
+
 @bundle
 class Rulebook(NamedTuple):
     turbines: int
     stations: Records[StationRules]
     cables: Records[CableType]
     tier_from_m: FloatTable  # [cable, tier], rising from 0
-    tier_price: FloatTable  # [cable, tier], installation included
+    tier_price: FloatTable  # [cable, tier]
+    rates: Records[Rates]  # one
+    output: FloatTable  # as `Output.tails` gives it; no rows unless there are rings with failures
     ends_cost: FloatTable  # [kind of station, cables there]
     built: Records[Built]
     max_link_m: float
+    largest_mw: float  # what any cable that may be bought or kept carries
+    max_feeders: int
     max_cable_types: int
     ring: bool
     balanced: bool
@@ -61,6 +82,19 @@ class Rulebook(NamedTuple):
 @inlined
 def loss_per_m(cable: CableType, mw: float) -> float:
     return cable.ohmic * mw * mw + cable.dielectric
+
+
+@inlined
+def is_on_sale(rulebook: Rulebook, cable: int) -> bool:
+    return rulebook.cables[cable].best_price < math.inf
+
+
+@inlined
+def reached_tier(rulebook: Rulebook, cable: int, cable_m: float) -> int:
+    tier = 0
+    while tier + 1 < rulebook.cables[cable].tiers and cable_m >= rulebook.tier_from_m[cable, tier + 1] - TIER_SLACK_M:
+        tier += 1
+    return tier
 
 
 @inlined
@@ -83,6 +117,13 @@ def loss_table(rulebook: Rulebook, mw: Floats) -> Floats:
     return np.where(mw <= cables["capacity_mw"], cables["ohmic"] * mw**2 + cables["dielectric"], np.inf)
 
 
+def offered_prices(rulebook: Rulebook, tiers: Indices) -> Floats:
+    """The price of each type at its tier. It is infinite for a tier of -1, and at its best for a lower one."""
+    best = rulebook.cables["best_price"]
+    at_tier = np.where(np.isfinite(best), rulebook.tier_price[np.arange(len(tiers)), np.maximum(tiers, 0)], np.inf)
+    return np.select([tiers >= 0, tiers == -1], [at_tier, np.inf], best)
+
+
 def build_rulebook(farm: Farm) -> Rulebook:
     stations = _stations(farm)
     ends_cost = _ends_cost(farm)
@@ -90,22 +131,26 @@ def build_rulebook(farm: Farm) -> Rulebook:
     table = np.full((len(tiers), max(map(len, tiers)), 2), np.inf)
     for row, steps in zip(table, tiers, strict=True):
         row[: len(steps)] = steps
-    cables = [
-        (farm.capacity_mw(cable) * POWER_SLACK, *_loss_coefficients(farm, cable), len(steps))
-        for cable, steps in zip(farm.cables, tiers, strict=True)
-    ]
+    output = farm_output(farm.losses)
+    cables, rates = _cables(farm, output.mean_square), _rates(farm, output)
+    built, ring = _built(farm, stations, ends_cost), farm.rules.topology == "ring"
+    usable = np.isfinite(cables["best_price"]) | np.isin(range(len(cables)), built["cable"])
     max_cable_types = min(farm.rules.max_cable_types or UNLIMITED, len(cables))
     return Rulebook(
         turbines=len(farm.turbines),
         stations=stations,
-        cables=CableType.rows(cables),
+        cables=cables,
         tier_from_m=table[..., 0].copy(),
-        tier_price=table[..., 1] + farm.installation_per_m,
+        tier_price=table[..., 1].copy(),
+        rates=rates,
+        output=output.tails() if ring and farm.failures else np.empty((0, 3)),
         ends_cost=ends_cost,
-        built=_built(farm, stations, ends_cost),
+        built=built,
         max_link_m=farm.rules.max_link_m or math.inf,
+        largest_mw=float(cables["capacity_mw"][usable].max()),
+        max_feeders=farm.rules.max_feeders or UNLIMITED,
         max_cable_types=max_cable_types,
-        ring=farm.rules.topology == "ring",
+        ring=ring,
         balanced=farm.rules.balanced,
         coupled=max_cable_types < len(cables) or table.shape[1] > 1,
     )
@@ -115,20 +160,30 @@ def _tiers(cable: Cable) -> list[tuple[float, float]]:
     return sorted(({0.0: cable.price_per_m} | {t.from_m: t.price_per_m for t in cable.price_tiers}).items())
 
 
-def _loss_coefficients(farm: Farm, cable: Cable) -> tuple[float, float]:
-    losses = farm.losses
-    if losses is None:
-        return 0.0, 0.0
-    assert farm.voltage_kv is not None and cable.resistance_ohm_per_km is not None
-    rate = losses.discount_rate
-    annuity = -math.expm1(-losses.years * math.log1p(rate)) / rate if rate else losses.years
-    value_of_watt = KWH_PER_WATT_YEAR * losses.price_per_kwh * annuity
-    mean_square = float(np.mean(np.square(losses.output_series or losses.capacity_factor or 0.0)))
-    amps_per_mw = 1e3 / (math.sqrt(3) * farm.voltage_kv * farm.power_factor)
-    ohmic_w = 3 * cable.resistance_ohm_per_km / 1e3 * amps_per_mw**2 * mean_square
-    farads_per_m = cable.capacitance_uf_per_km / 1e9
-    dielectric_w = math.tau * losses.frequency_hz * farads_per_m * (farm.voltage_kv * 1e3) ** 2 * cable.tan_delta
-    return ohmic_w * value_of_watt, dielectric_w * value_of_watt
+def _cables(farm: Farm, mean_square: float) -> Records[CableType]:
+    per_watt = HOURS_PER_YEAR / 1e3 * farm.losses.price_per_kwh * annuity(farm.losses) if farm.losses else 0.0
+    rows = []
+    for cable in farm.cables:
+        prices = [price for _, price in _tiers(cable)]
+        losses = (watts * per_watt for watts in loss_watts(farm, cable, mean_square))
+        best_price = min(prices) if farm.grid.allows(cable) else math.inf
+        rows.append((farm.capacity_mw(cable) * POWER_SLACK, *losses, best_price, len(prices)))
+    return CableType.rows(rows)
+
+
+def _rates(farm: Farm, output: Output) -> Records[Rates]:
+    rates, allowance = Rates.zeros(1), farm.allowance
+    rates["installation_per_m"], rates["stretch"] = farm.installation_per_m, 1 + allowance.slack
+    rates["per_end_m"], rates["depth_factor"] = allowance.per_end_m, allowance.depth_factor
+    rates["water_depth_m"] = farm.water_depth_m
+    rates["mean_output"], rates["mean_square"] = output.mean, output.mean_square
+    if farm.failures and farm.losses:
+        failures, years = farm.failures, annuity(farm.losses)
+        rates["failures_per_m"] = failures.per_km_year / 1e3 * years
+        rates["failures_per_cable"] = failures.per_cable_year * years
+        rates["repair_cost"] = failures.repair_cost
+        rates["outage_per_mw"] = failures.repair_days * 24e3 * farm.losses.price_per_kwh
+    return rates
 
 
 def _stations(farm: Farm) -> Records[StationRules]:
@@ -142,6 +197,7 @@ def _stations(farm: Farm) -> Records[StationRules]:
     rows = [(power, math.inf, connections.end_of_string, 0, least, most) for power in farm.powers_mw()]
     for substation in farm.substations:
         bays = min(substation.max_feeders or UNLIMITED, len(connections.substation_by_count) or UNLIMITED)
+        bays = min(bays, rules.max_feeders or UNLIMITED)
         rows.append((0.0, (substation.max_mw or math.inf) * POWER_SLACK, 0.0, 1, 0, bays))
     return StationRules.rows(rows)
 

@@ -2,4 +2,6 @@
 
 from infield.kernels import Unit
 
-COSTING = Unit("costing", *(f"infield.costing.{name}" for name in ("check", "cost", "layout")))
+COSTING = Unit(
+    "costing", *(f"infield.costing.{name}" for name in ("check", "cost", "layout", "link_cost", "outages", "rings"))
+)

@@ -33,6 +33,8 @@ class _Wording:
             return f"the feeders are not balanced: they carry from {subject} to {detail} turbines"
         if kind == check.TOO_MANY_TYPES:
             return f"{subject} cable types are bought, and max_cable_types is {self.rulebook.max_cable_types}"
+        if kind == check.TOO_MANY_FEEDERS:
+            return f"{subject} cables end at substations, and rules.max_feeders is {self.rulebook.max_feeders}"
         if kind == check.REMOVED:
             a, b = (self.stations[self.rulebook.built[subject][end]].id for end in "ab")
             return f"the existing cable {a}-{b} has no removal_cost, and must stay as it is"
@@ -61,6 +63,12 @@ class _Wording:
                 cable = self.farm.cables[link["cable"]]
                 rated = self.farm.capacity_mw(cable)
                 return f"carries {link['load']} turbines, {link['mw']:g} MW, and {cable.name} takes {rated:.4g} MW"
+            case check.TOO_WEAK:
+                cable, grid = self.farm.cables[link["cable"]], self.farm.grid
+                return (
+                    f"must withstand {grid.fault_ka:g} kA for {grid.fault_s:g} s, "
+                    f"and {cable.name} withstands {cable.short_circuit_ka:g} kA for 1 s"
+                )
             case check.TOO_LONG:
                 return f"is {link['length_m']:,.0f} m long, and max_link_m is {self.rulebook.max_link_m:g}"
             case check.TOO_CLOSE:

@@ -4,15 +4,17 @@ from infield.model.errors import InputError, SolverError
 from infield.model.estimate import Estimate
 from infield.model.farm import Farm
 from infield.model.options import Effort, Options, Solver
-from infield.model.result import Cost, Link, Milestone, Progress, Result
+from infield.model.result import Cost, Energy, Link, LoadFlow, Milestone, Progress, Result
 
 __all__ = [
     "Cost",
     "Effort",
+    "Energy",
     "Estimate",
     "Farm",
     "InputError",
     "Link",
+    "LoadFlow",
     "Milestone",
     "Options",
     "Progress",

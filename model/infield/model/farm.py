@@ -12,11 +12,15 @@ from infield.model import limits
 from infield.model.errors import InputError
 from infield.model.fields import Amount, Coordinate, Many, Part, suggestion
 from infield.model.parts import (
+    Allowance,
     Cable,
     Connections,
     ExistingCable,
+    Failures,
     Fraction,
+    Grid,
     Losses,
+    Metres,
     Rules,
     Station,
     Substation,
@@ -47,6 +51,10 @@ class Farm(Part):
     cables: Many[Cable] = Field(min_length=1)
     installation_per_m: Amount = Field(0.0, description="Added to the price of every new metre.")
     losses: Losses | None = Field(None, description="Without it losses are free.")
+    allowance: Allowance = Field(default_factory=Allowance, description="Cable that is bought beyond a link's route.")
+    water_depth_m: Metres = Field(0.0, description="The depth where there is no `seabed`.")
+    failures: Failures | None = Field(None, description="Without it no cable fails. It needs `losses`.")
+    grid: Grid = Field(default_factory=Grid)
     connections: Connections = Field(default_factory=Connections)
     rules: Rules = Field(default_factory=Rules)
     boundary: Polygon | None = Field(None, description="Cables stay inside; touching is allowed.")
@@ -69,7 +77,8 @@ class Farm(Part):
         if cable.max_turbines:
             return cable.max_turbines * (self.turbine_mw or 1.0)
         assert self.voltage_kv and cable.ampacity_a
-        return math.sqrt(3) * self.voltage_kv * cable.ampacity_a * self.power_factor / 1e3
+        kv, amps = self.voltage_kv * self.grid.lowest_voltage_pu, cable.ampacity_a * self.grid.derating
+        return math.sqrt(3) * kv * amps * self.power_factor / 1e3
 
     @model_validator(mode="before")
     @classmethod
@@ -111,6 +120,8 @@ class Farm(Part):
         return self
 
     def _check_electrics(self) -> None:
+        if self.failures and not self.losses:
+            raise InputError("losses", "is required for failures, since it gives the output and the price of energy")
         if self.losses or any(cable.ampacity_a for cable in self.cables):
             reason = "is required for " + ("losses" if self.losses else "cables with ampacity_a")
             if self.voltage_kv is None:
@@ -120,14 +131,22 @@ class Farm(Part):
         for i, cable in enumerate(self.cables):
             if self.losses and cable.resistance_ohm_per_km is None:
                 raise InputError(f"cables[{i}].resistance_ohm_per_km", f"is required for losses (in {cable.name})")
-        largest = max(self.cables, key=self.capacity_mw)
+        allowed = list(filter(self.grid.allows, self.cables))
+        if not allowed:
+            raise InputError(
+                "grid.fault_ka",
+                f"no cable withstands {self.grid.fault_ka:g} kA for {self.grid.fault_s:g} s: the highest "
+                f"short_circuit_ka is {max(cable.short_circuit_ka or 0 for cable in self.cables):g}",
+            )
+        largest = max(allowed, key=self.capacity_mw)
         powers = self.powers_mw()
         i = int(powers.argmax())
         if powers[i] > self.capacity_mw(largest) * POWER_SLACK:
             raise InputError(
                 f"turbines[{i}].power_mw" if self.turbines[i].power_mw else "turbine_mw",
                 f"turbine {self.turbines[i].id} gives {powers[i]:g} MW, "
-                f"but the largest cable, {largest.name}, carries {self.capacity_mw(largest):.4g} MW",
+                f"but the largest cable{' that withstands the fault' * (len(allowed) < len(self.cables))}, "
+                f"{largest.name}, carries {self.capacity_mw(largest):.4g} MW",
             )
 
     def _check_existing(self) -> None:

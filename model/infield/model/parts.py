@@ -1,6 +1,8 @@
 """The parts of a farm. Each validates itself; `Farm` validates how they fit together."""
 
+import math
 from collections.abc import Sized
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -30,6 +32,8 @@ def _at_most(most: float, unit: str, likely: str) -> AfterValidator:
 Fraction = Annotated[Amount, AfterValidator(_fraction)]
 TurbinePower = Annotated[Positive, _at_most(200, "MW", "kW")]
 Voltage = Annotated[Positive, _at_most(1_000, "kV", "volts")]
+WindSpeed = Annotated[Amount, Field(le=200)]
+Metres = Annotated[Amount, Field(le=100_000)]
 
 
 class Station(Part):
@@ -59,7 +63,9 @@ class Cable(Part):
     max_turbines: Count | None = Field(None, description="Turbines of `turbine_mw` that it carries.")
     resistance_ohm_per_km: Amount | None = Field(None, description="AC resistance of a phase; needed for losses.")
     capacitance_uf_per_km: Amount = 0.0
+    inductance_mh_per_km: Amount = Field(0.0, description="Of a phase; for the load flow.")
     tan_delta: Fraction = 0.0
+    short_circuit_ka: Positive | None = Field(None, description="The fault current that it withstands for 1 s.")
     price_tiers: Many[PriceTier] = Field((), max_length=20)
 
     @model_validator(mode="after")
@@ -71,13 +77,38 @@ class Cable(Part):
         return self
 
 
+class WindSector(Part):
+    a: WindSpeed = Field(gt=0, description="Weibull scale, in m/s.")
+    k: Positive = Field(le=100, description="Weibull shape.")
+    share: Amount = Field(1.0, description="Of the time. The shares are normalised.")
+
+
+class Wind(Part):
+    sectors: Many[WindSector] = Field(min_length=1, max_length=limits.WIND_SECTORS)
+    power_curve: Many[tuple[WindSpeed, Fraction]] = Field(
+        min_length=2,
+        max_length=limits.POWER_CURVE_POINTS,
+        description="Points [m/s, fraction of rated power]. Linear between them, and 0 outside.",
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not any(sector.share for sector in self.sectors):
+            raise InputError("sectors", "every share is 0")
+        for i, (before, after) in enumerate(pairwise(speed for speed, _ in self.power_curve), 1):
+            if after < before:
+                raise InputError(f"power_curve[{i}]", f"the speeds must rise, but {after:g} follows {before:g}")
+        return self
+
+
 class Losses(Part):
     price_per_kwh: Amount
     years: Annotated[Positive, Field(le=1_000)]
-    capacity_factor: Fraction | None = Field(None, description="Mean output. Give this or `output_series`.")
+    capacity_factor: Fraction | None = Field(None, description="Mean output. Give this, `output_series` or `wind`.")
     output_series: Many[Fraction] | None = Field(
         None, min_length=1, description="Output at equal steps of time, as fractions of rated power."
     )
+    wind: Wind | None = Field(None, description="The wind's distribution and the power curve, without wakes.")
     discount_rate: Fraction = 0.0
     frequency_hz: Amount = 50.0
 
@@ -89,9 +120,36 @@ class Losses(Part):
 
     @model_validator(mode="after")
     def _one_output(self) -> Self:
-        if (self.capacity_factor is None) == (self.output_series is None):
-            raise InputError("capacity_factor", "give exactly one of capacity_factor and output_series")
+        if sum(output is not None for output in (self.capacity_factor, self.output_series, self.wind)) != 1:
+            raise InputError("capacity_factor", "give exactly one of capacity_factor, output_series and wind")
         return self
+
+
+class Allowance(Part):
+    slack: Fraction = Field(0.0, description="Extra cable, as a fraction of the route's length.")
+    per_end_m: Metres = Field(0.0, description="Extra cable at each end.")
+    depth_factor: Amount = Field(0.0, le=100, description="Extra cable at each end, in water depths.")
+
+
+class Failures(Part):
+    repair_days: Amount = Field(le=10_000)
+    per_km_year: Amount = Field(0.0, le=100, description="Failures a year for each kilometre of cable.")
+    per_cable_year: Amount = Field(0.0, le=100, description="Failures a year for each cable, whatever its length.")
+    repair_cost: Amount = 0.0
+
+
+class Grid(Part):
+    lowest_voltage_pu: Positive = Field(1.0, le=1.5, description="Cables must carry rated power at this voltage.")
+    derating: Positive = Field(1.0, le=2, description="Multiplies every ampacity.")
+    fault_ka: Annotated[Positive, _at_most(1_000, "kA", "amperes")] | None = Field(
+        None, description="The short-circuit current that a new cable must withstand."
+    )
+    fault_s: Positive = Field(1.0, description="How long that current lasts.")
+    max_voltage_rise: Fraction | None = Field(None, description="In pu. A layout that passes it gets a warning.")
+
+    def allows(self, cable: Cable) -> bool:
+        """Whether the type may be bought. The heat of a fault goes by the current's square and its duration."""
+        return (cable.short_circuit_ka or math.inf) >= (self.fault_ka or 0.0) * self.fault_s**0.5
 
 
 class Connections(Part):
@@ -111,6 +169,7 @@ class Rules(Part):
     max_cable_types: Count | None = Field(None, description="Most types that are bought.")
     clearance_m: Amount | None = Field(None, description="Distance that a cable keeps from other stations.")
     max_link_m: Positive | None = None
+    max_feeders: Count | None = Field(None, description="Most cables at all substations together.")
     balanced: bool = Field(False, description="The turbine counts of any two feeders differ by at most one.")
 
     @field_validator("topology", mode="before")

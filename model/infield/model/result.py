@@ -13,7 +13,8 @@ Phase = Literal["heuristic", "relaxation", "cores", "done"]
 class Link:
     """One cable. `to_id` is the end nearer the substation; a spare cable has load 0.
 
-    A link given to `evaluate` needs only its ends.
+    `length_m` is that of the route, and `cable_m` what is bought for it. The load flow gives `current_a`, and
+    `voltage_pu` at `from_id`. A link given to `evaluate` needs only its ends.
     """
 
     from_id: str
@@ -23,6 +24,9 @@ class Link:
     length_m: float | None = None
     route: tuple[tuple[float, float], ...] = ()
     kept: bool = False
+    cable_m: float | None = None
+    current_a: float | None = None
+    voltage_pu: float | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,31 @@ class Cost:
     cable: float
     losses: float
     connections: float
+    outages: float = 0.0
+
+
+@dataclass(frozen=True)
+class Energy:
+    """In a mean year: what the turbines could give, what heats the cables, and what is lost to their failures."""
+
+    produced_mwh: float
+    losses_mwh: float
+    outages_mwh: float
+
+    @property
+    def availability(self) -> float:
+        """The share of the energy that no failure holds back."""
+        return max(0.0, 1 - self.outages_mwh / self.produced_mwh) if self.produced_mwh else 1.0
+
+
+@dataclass(frozen=True)
+class LoadFlow:
+    """At rated power, but for `charging_mvar`, at none. `max_loading` is None if no cable has an ampacity."""
+
+    losses_mw: float
+    voltage_rise: float
+    max_loading: float | None
+    charging_mvar: float
 
 
 def gap_between(cost: float | None, lower_bound: float | None) -> float | None:
@@ -73,6 +102,8 @@ class Result:
     history: tuple[Milestone, ...] = ()
     found_by: str = ""
     proved_by: str = ""
+    energy: Energy | None = None
+    load_flow: LoadFlow | None = None
 
     @property
     def valid(self) -> bool:

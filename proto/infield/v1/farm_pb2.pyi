@@ -13,10 +13,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 10):
-    from typing import TypeAlias as _TypeAlias
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
 else:
-    from typing_extensions import TypeAlias as _TypeAlias
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -67,6 +67,10 @@ class Farm(_message.Message):
     OBSTACLES_FIELD_NUMBER: _builtins.int
     SEABED_FIELD_NUMBER: _builtins.int
     EXISTING_FIELD_NUMBER: _builtins.int
+    ALLOWANCE_FIELD_NUMBER: _builtins.int
+    WATER_DEPTH_M_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
+    GRID_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     currency: _builtins.str
     crs: _builtins.str
@@ -81,6 +85,8 @@ class Farm(_message.Message):
     """0.925 if absent."""
     installation_per_m: _builtins.float
     """Added to the price of every new metre."""
+    water_depth_m: _builtins.float
+    """The depth where there is no seabed."""
     @_builtins.property
     def turbines(self) -> _containers.RepeatedCompositeFieldContainer[Global___Turbine]:
         """Required, at most 5,000."""
@@ -113,6 +119,14 @@ class Farm(_message.Message):
     def seabed(self) -> Global___Seabed: ...
     @_builtins.property
     def existing(self) -> _containers.RepeatedCompositeFieldContainer[Global___ExistingCable]: ...
+    @_builtins.property
+    def allowance(self) -> Global___Allowance: ...
+    @_builtins.property
+    def failures(self) -> Global___Failures:
+        """Without it no cable fails. It needs losses."""
+
+    @_builtins.property
+    def grid(self) -> Global___Grid: ...
     def __init__(
         self,
         *,
@@ -134,10 +148,14 @@ class Farm(_message.Message):
         obstacles: _abc.Iterable[_arrays_pb2.Points] | None = ...,
         seabed: Global___Seabed | None = ...,
         existing: _abc.Iterable[Global___ExistingCable] | None = ...,
+        allowance: Global___Allowance | None = ...,
+        water_depth_m: _builtins.float | None = ...,
+        failures: Global___Failures | None = ...,
+        grid: Global___Grid | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "boundary", b"boundary", "connections", b"connections", "crs", b"crs", "currency", b"currency", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "turbine_mw", b"turbine_mw", "voltage_kv", b"voltage_kv"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "connections", b"connections", "crs", b"crs", "currency", b"currency", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "turbine_mw", b"turbine_mw", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "boundary", b"boundary", "cables", b"cables", "connections", b"connections", "crs", b"crs", "currency", b"currency", "existing", b"existing", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "obstacles", b"obstacles", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "substations", b"substations", "turbine_mw", b"turbine_mw", "turbines", b"turbines", "voltage_kv", b"voltage_kv"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "cables", b"cables", "connections", b"connections", "crs", b"crs", "currency", b"currency", "existing", b"existing", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "obstacles", b"obstacles", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "substations", b"substations", "turbine_mw", b"turbine_mw", "turbines", b"turbines", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__crs: _TypeAlias = _typing.Literal["crs"]  # noqa: Y015
     _WhichOneofArgType__crs: _TypeAlias = _typing.Literal["_crs", b"_crs"]  # noqa: Y015
@@ -155,6 +173,8 @@ class Farm(_message.Message):
     _WhichOneofArgType__turbine_mw: _TypeAlias = _typing.Literal["_turbine_mw", b"_turbine_mw"]  # noqa: Y015
     _WhichOneofReturnType__voltage_kv: _TypeAlias = _typing.Literal["voltage_kv"]  # noqa: Y015
     _WhichOneofArgType__voltage_kv: _TypeAlias = _typing.Literal["_voltage_kv", b"_voltage_kv"]  # noqa: Y015
+    _WhichOneofReturnType__water_depth_m: _TypeAlias = _typing.Literal["water_depth_m"]  # noqa: Y015
+    _WhichOneofArgType__water_depth_m: _TypeAlias = _typing.Literal["_water_depth_m", b"_water_depth_m"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__crs) -> _WhichOneofReturnType__crs | None: ...
     @_typing.overload
@@ -171,6 +191,8 @@ class Farm(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__turbine_mw) -> _WhichOneofReturnType__turbine_mw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__voltage_kv) -> _WhichOneofReturnType__voltage_kv | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__water_depth_m) -> _WhichOneofReturnType__water_depth_m | None: ...
 
 Global___Farm: _TypeAlias = Farm  # noqa: Y015
 
@@ -279,6 +301,8 @@ class Cable(_message.Message):
     CAPACITANCE_UF_PER_KM_FIELD_NUMBER: _builtins.int
     TAN_DELTA_FIELD_NUMBER: _builtins.int
     PRICE_TIERS_FIELD_NUMBER: _builtins.int
+    INDUCTANCE_MH_PER_KM_FIELD_NUMBER: _builtins.int
+    SHORT_CIRCUIT_KA_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     price_per_m: _builtins.float
     ampacity_a: _builtins.float
@@ -287,6 +311,9 @@ class Cable(_message.Message):
     """Required for losses."""
     capacitance_uf_per_km: _builtins.float
     tan_delta: _builtins.float
+    inductance_mh_per_km: _builtins.float
+    short_circuit_ka: _builtins.float
+    """The fault current that it withstands for 1 s."""
     @_builtins.property
     def price_tiers(self) -> _containers.RepeatedCompositeFieldContainer[Global___PriceTier]: ...
     def __init__(
@@ -300,21 +327,27 @@ class Cable(_message.Message):
         capacitance_uf_per_km: _builtins.float | None = ...,
         tan_delta: _builtins.float | None = ...,
         price_tiers: _abc.Iterable[Global___PriceTier] | None = ...,
+        inductance_mh_per_km: _builtins.float | None = ...,
+        short_circuit_ka: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_ampacity_a", b"_ampacity_a", "_capacitance_uf_per_km", b"_capacitance_uf_per_km", "_max_turbines", b"_max_turbines", "_price_per_m", b"_price_per_m", "_resistance_ohm_per_km", b"_resistance_ohm_per_km", "_tan_delta", b"_tan_delta", "ampacity_a", b"ampacity_a", "capacitance_uf_per_km", b"capacitance_uf_per_km", "max_turbines", b"max_turbines", "price_per_m", b"price_per_m", "resistance_ohm_per_km", b"resistance_ohm_per_km", "tan_delta", b"tan_delta"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ampacity_a", b"_ampacity_a", "_capacitance_uf_per_km", b"_capacitance_uf_per_km", "_inductance_mh_per_km", b"_inductance_mh_per_km", "_max_turbines", b"_max_turbines", "_price_per_m", b"_price_per_m", "_resistance_ohm_per_km", b"_resistance_ohm_per_km", "_short_circuit_ka", b"_short_circuit_ka", "_tan_delta", b"_tan_delta", "ampacity_a", b"ampacity_a", "capacitance_uf_per_km", b"capacitance_uf_per_km", "inductance_mh_per_km", b"inductance_mh_per_km", "max_turbines", b"max_turbines", "price_per_m", b"price_per_m", "resistance_ohm_per_km", b"resistance_ohm_per_km", "short_circuit_ka", b"short_circuit_ka", "tan_delta", b"tan_delta"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ampacity_a", b"_ampacity_a", "_capacitance_uf_per_km", b"_capacitance_uf_per_km", "_max_turbines", b"_max_turbines", "_price_per_m", b"_price_per_m", "_resistance_ohm_per_km", b"_resistance_ohm_per_km", "_tan_delta", b"_tan_delta", "ampacity_a", b"ampacity_a", "capacitance_uf_per_km", b"capacitance_uf_per_km", "max_turbines", b"max_turbines", "name", b"name", "price_per_m", b"price_per_m", "price_tiers", b"price_tiers", "resistance_ohm_per_km", b"resistance_ohm_per_km", "tan_delta", b"tan_delta"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ampacity_a", b"_ampacity_a", "_capacitance_uf_per_km", b"_capacitance_uf_per_km", "_inductance_mh_per_km", b"_inductance_mh_per_km", "_max_turbines", b"_max_turbines", "_price_per_m", b"_price_per_m", "_resistance_ohm_per_km", b"_resistance_ohm_per_km", "_short_circuit_ka", b"_short_circuit_ka", "_tan_delta", b"_tan_delta", "ampacity_a", b"ampacity_a", "capacitance_uf_per_km", b"capacitance_uf_per_km", "inductance_mh_per_km", b"inductance_mh_per_km", "max_turbines", b"max_turbines", "name", b"name", "price_per_m", b"price_per_m", "price_tiers", b"price_tiers", "resistance_ohm_per_km", b"resistance_ohm_per_km", "short_circuit_ka", b"short_circuit_ka", "tan_delta", b"tan_delta"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__ampacity_a: _TypeAlias = _typing.Literal["ampacity_a"]  # noqa: Y015
     _WhichOneofArgType__ampacity_a: _TypeAlias = _typing.Literal["_ampacity_a", b"_ampacity_a"]  # noqa: Y015
     _WhichOneofReturnType__capacitance_uf_per_km: _TypeAlias = _typing.Literal["capacitance_uf_per_km"]  # noqa: Y015
     _WhichOneofArgType__capacitance_uf_per_km: _TypeAlias = _typing.Literal["_capacitance_uf_per_km", b"_capacitance_uf_per_km"]  # noqa: Y015
+    _WhichOneofReturnType__inductance_mh_per_km: _TypeAlias = _typing.Literal["inductance_mh_per_km"]  # noqa: Y015
+    _WhichOneofArgType__inductance_mh_per_km: _TypeAlias = _typing.Literal["_inductance_mh_per_km", b"_inductance_mh_per_km"]  # noqa: Y015
     _WhichOneofReturnType__max_turbines: _TypeAlias = _typing.Literal["max_turbines"]  # noqa: Y015
     _WhichOneofArgType__max_turbines: _TypeAlias = _typing.Literal["_max_turbines", b"_max_turbines"]  # noqa: Y015
     _WhichOneofReturnType__price_per_m: _TypeAlias = _typing.Literal["price_per_m"]  # noqa: Y015
     _WhichOneofArgType__price_per_m: _TypeAlias = _typing.Literal["_price_per_m", b"_price_per_m"]  # noqa: Y015
     _WhichOneofReturnType__resistance_ohm_per_km: _TypeAlias = _typing.Literal["resistance_ohm_per_km"]  # noqa: Y015
     _WhichOneofArgType__resistance_ohm_per_km: _TypeAlias = _typing.Literal["_resistance_ohm_per_km", b"_resistance_ohm_per_km"]  # noqa: Y015
+    _WhichOneofReturnType__short_circuit_ka: _TypeAlias = _typing.Literal["short_circuit_ka"]  # noqa: Y015
+    _WhichOneofArgType__short_circuit_ka: _TypeAlias = _typing.Literal["_short_circuit_ka", b"_short_circuit_ka"]  # noqa: Y015
     _WhichOneofReturnType__tan_delta: _TypeAlias = _typing.Literal["tan_delta"]  # noqa: Y015
     _WhichOneofArgType__tan_delta: _TypeAlias = _typing.Literal["_tan_delta", b"_tan_delta"]  # noqa: Y015
     @_typing.overload
@@ -322,11 +355,15 @@ class Cable(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__capacitance_uf_per_km) -> _WhichOneofReturnType__capacitance_uf_per_km | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inductance_mh_per_km) -> _WhichOneofReturnType__inductance_mh_per_km | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_turbines) -> _WhichOneofReturnType__max_turbines | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__price_per_m) -> _WhichOneofReturnType__price_per_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__resistance_ohm_per_km) -> _WhichOneofReturnType__resistance_ohm_per_km | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__short_circuit_ka) -> _WhichOneofReturnType__short_circuit_ka | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tan_delta) -> _WhichOneofReturnType__tan_delta | None: ...
 
@@ -365,7 +402,7 @@ Global___PriceTier: _TypeAlias = PriceTier  # noqa: Y015
 
 @_typing.final
 class Losses(_message.Message):
-    """price_per_kwh, years and exactly one of capacity_factor and output_series are required."""
+    """price_per_kwh, years and exactly one of capacity_factor, output_series and wind are required."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -375,6 +412,7 @@ class Losses(_message.Message):
     OUTPUT_SERIES_FIELD_NUMBER: _builtins.int
     DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
     FREQUENCY_HZ_FIELD_NUMBER: _builtins.int
+    WIND_FIELD_NUMBER: _builtins.int
     price_per_kwh: _builtins.float
     years: _builtins.float
     capacity_factor: _builtins.float
@@ -385,6 +423,8 @@ class Losses(_message.Message):
     def output_series(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Output at equal steps of time, as fractions of rated power."""
 
+    @_builtins.property
+    def wind(self) -> Global___Wind: ...
     def __init__(
         self,
         *,
@@ -394,10 +434,11 @@ class Losses(_message.Message):
         output_series: _abc.Iterable[_builtins.float] | None = ...,
         discount_rate: _builtins.float | None = ...,
         frequency_hz: _builtins.float | None = ...,
+        wind: Global___Wind | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity_factor", b"_capacity_factor", "_discount_rate", b"_discount_rate", "_frequency_hz", b"_frequency_hz", "_price_per_kwh", b"_price_per_kwh", "_years", b"_years", "capacity_factor", b"capacity_factor", "discount_rate", b"discount_rate", "frequency_hz", b"frequency_hz", "price_per_kwh", b"price_per_kwh", "years", b"years"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity_factor", b"_capacity_factor", "_discount_rate", b"_discount_rate", "_frequency_hz", b"_frequency_hz", "_price_per_kwh", b"_price_per_kwh", "_years", b"_years", "capacity_factor", b"capacity_factor", "discount_rate", b"discount_rate", "frequency_hz", b"frequency_hz", "price_per_kwh", b"price_per_kwh", "wind", b"wind", "years", b"years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity_factor", b"_capacity_factor", "_discount_rate", b"_discount_rate", "_frequency_hz", b"_frequency_hz", "_price_per_kwh", b"_price_per_kwh", "_years", b"_years", "capacity_factor", b"capacity_factor", "discount_rate", b"discount_rate", "frequency_hz", b"frequency_hz", "output_series", b"output_series", "price_per_kwh", b"price_per_kwh", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity_factor", b"_capacity_factor", "_discount_rate", b"_discount_rate", "_frequency_hz", b"_frequency_hz", "_price_per_kwh", b"_price_per_kwh", "_years", b"_years", "capacity_factor", b"capacity_factor", "discount_rate", b"discount_rate", "frequency_hz", b"frequency_hz", "output_series", b"output_series", "price_per_kwh", b"price_per_kwh", "wind", b"wind", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity_factor: _TypeAlias = _typing.Literal["capacity_factor"]  # noqa: Y015
     _WhichOneofArgType__capacity_factor: _TypeAlias = _typing.Literal["_capacity_factor", b"_capacity_factor"]  # noqa: Y015
@@ -421,6 +462,211 @@ class Losses(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
 
 Global___Losses: _TypeAlias = Losses  # noqa: Y015
+
+@_typing.final
+class Wind(_message.Message):
+    """Both fields are required."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SECTORS_FIELD_NUMBER: _builtins.int
+    POWER_CURVE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def sectors(self) -> _containers.RepeatedCompositeFieldContainer[Global___WindSector]: ...
+    @_builtins.property
+    def power_curve(self) -> _arrays_pb2.Points:
+        """Points (m/s, fraction of rated power). Linear between them, and 0 outside."""
+
+    def __init__(
+        self,
+        *,
+        sectors: _abc.Iterable[Global___WindSector] | None = ...,
+        power_curve: _arrays_pb2.Points | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["power_curve", b"power_curve"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["power_curve", b"power_curve", "sectors", b"sectors"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Wind: _TypeAlias = Wind  # noqa: Y015
+
+@_typing.final
+class WindSector(_message.Message):
+    """A Weibull distribution. a and k are required."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    A_FIELD_NUMBER: _builtins.int
+    K_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
+    a: _builtins.float
+    k: _builtins.float
+    share: _builtins.float
+    """1 if absent. The shares are normalised."""
+    def __init__(
+        self,
+        *,
+        a: _builtins.float | None = ...,
+        k: _builtins.float | None = ...,
+        share: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_a", b"_a", "_k", b"_k", "_share", b"_share", "a", b"a", "k", b"k", "share", b"share"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_a", b"_a", "_k", b"_k", "_share", b"_share", "a", b"a", "k", b"k", "share", b"share"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__a: _TypeAlias = _typing.Literal["a"]  # noqa: Y015
+    _WhichOneofArgType__a: _TypeAlias = _typing.Literal["_a", b"_a"]  # noqa: Y015
+    _WhichOneofReturnType__k: _TypeAlias = _typing.Literal["k"]  # noqa: Y015
+    _WhichOneofArgType__k: _TypeAlias = _typing.Literal["_k", b"_k"]  # noqa: Y015
+    _WhichOneofReturnType__share: _TypeAlias = _typing.Literal["share"]  # noqa: Y015
+    _WhichOneofArgType__share: _TypeAlias = _typing.Literal["_share", b"_share"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__a) -> _WhichOneofReturnType__a | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__k) -> _WhichOneofReturnType__k | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__share) -> _WhichOneofReturnType__share | None: ...
+
+Global___WindSector: _TypeAlias = WindSector  # noqa: Y015
+
+@_typing.final
+class Allowance(_message.Message):
+    """A link buys length_m * (1 + slack), and per_end_m + depth_factor * depth at each end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SLACK_FIELD_NUMBER: _builtins.int
+    PER_END_M_FIELD_NUMBER: _builtins.int
+    DEPTH_FACTOR_FIELD_NUMBER: _builtins.int
+    slack: _builtins.float
+    per_end_m: _builtins.float
+    depth_factor: _builtins.float
+    def __init__(
+        self,
+        *,
+        slack: _builtins.float | None = ...,
+        per_end_m: _builtins.float | None = ...,
+        depth_factor: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_depth_factor", b"_depth_factor", "_per_end_m", b"_per_end_m", "_slack", b"_slack", "depth_factor", b"depth_factor", "per_end_m", b"per_end_m", "slack", b"slack"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_depth_factor", b"_depth_factor", "_per_end_m", b"_per_end_m", "_slack", b"_slack", "depth_factor", b"depth_factor", "per_end_m", b"per_end_m", "slack", b"slack"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__depth_factor: _TypeAlias = _typing.Literal["depth_factor"]  # noqa: Y015
+    _WhichOneofArgType__depth_factor: _TypeAlias = _typing.Literal["_depth_factor", b"_depth_factor"]  # noqa: Y015
+    _WhichOneofReturnType__per_end_m: _TypeAlias = _typing.Literal["per_end_m"]  # noqa: Y015
+    _WhichOneofArgType__per_end_m: _TypeAlias = _typing.Literal["_per_end_m", b"_per_end_m"]  # noqa: Y015
+    _WhichOneofReturnType__slack: _TypeAlias = _typing.Literal["slack"]  # noqa: Y015
+    _WhichOneofArgType__slack: _TypeAlias = _typing.Literal["_slack", b"_slack"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__depth_factor) -> _WhichOneofReturnType__depth_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_end_m) -> _WhichOneofReturnType__per_end_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__slack) -> _WhichOneofReturnType__slack | None: ...
+
+Global___Allowance: _TypeAlias = Allowance  # noqa: Y015
+
+@_typing.final
+class Failures(_message.Message):
+    """repair_days is required."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REPAIR_DAYS_FIELD_NUMBER: _builtins.int
+    PER_KM_YEAR_FIELD_NUMBER: _builtins.int
+    PER_CABLE_YEAR_FIELD_NUMBER: _builtins.int
+    REPAIR_COST_FIELD_NUMBER: _builtins.int
+    repair_days: _builtins.float
+    per_km_year: _builtins.float
+    per_cable_year: _builtins.float
+    repair_cost: _builtins.float
+    def __init__(
+        self,
+        *,
+        repair_days: _builtins.float | None = ...,
+        per_km_year: _builtins.float | None = ...,
+        per_cable_year: _builtins.float | None = ...,
+        repair_cost: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_per_cable_year", b"_per_cable_year", "_per_km_year", b"_per_km_year", "_repair_cost", b"_repair_cost", "_repair_days", b"_repair_days", "per_cable_year", b"per_cable_year", "per_km_year", b"per_km_year", "repair_cost", b"repair_cost", "repair_days", b"repair_days"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_per_cable_year", b"_per_cable_year", "_per_km_year", b"_per_km_year", "_repair_cost", b"_repair_cost", "_repair_days", b"_repair_days", "per_cable_year", b"per_cable_year", "per_km_year", b"per_km_year", "repair_cost", b"repair_cost", "repair_days", b"repair_days"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__per_cable_year: _TypeAlias = _typing.Literal["per_cable_year"]  # noqa: Y015
+    _WhichOneofArgType__per_cable_year: _TypeAlias = _typing.Literal["_per_cable_year", b"_per_cable_year"]  # noqa: Y015
+    _WhichOneofReturnType__per_km_year: _TypeAlias = _typing.Literal["per_km_year"]  # noqa: Y015
+    _WhichOneofArgType__per_km_year: _TypeAlias = _typing.Literal["_per_km_year", b"_per_km_year"]  # noqa: Y015
+    _WhichOneofReturnType__repair_cost: _TypeAlias = _typing.Literal["repair_cost"]  # noqa: Y015
+    _WhichOneofArgType__repair_cost: _TypeAlias = _typing.Literal["_repair_cost", b"_repair_cost"]  # noqa: Y015
+    _WhichOneofReturnType__repair_days: _TypeAlias = _typing.Literal["repair_days"]  # noqa: Y015
+    _WhichOneofArgType__repair_days: _TypeAlias = _typing.Literal["_repair_days", b"_repair_days"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_cable_year) -> _WhichOneofReturnType__per_cable_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_km_year) -> _WhichOneofReturnType__per_km_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__repair_cost) -> _WhichOneofReturnType__repair_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__repair_days) -> _WhichOneofReturnType__repair_days | None: ...
+
+Global___Failures: _TypeAlias = Failures  # noqa: Y015
+
+@_typing.final
+class Grid(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOWEST_VOLTAGE_PU_FIELD_NUMBER: _builtins.int
+    DERATING_FIELD_NUMBER: _builtins.int
+    FAULT_KA_FIELD_NUMBER: _builtins.int
+    FAULT_S_FIELD_NUMBER: _builtins.int
+    MAX_VOLTAGE_RISE_FIELD_NUMBER: _builtins.int
+    lowest_voltage_pu: _builtins.float
+    """Cables must carry rated power at this voltage. 1 if absent."""
+    derating: _builtins.float
+    """Multiplies every ampacity. 1 if absent."""
+    fault_ka: _builtins.float
+    """The short-circuit current that a new cable must withstand."""
+    fault_s: _builtins.float
+    """How long that current lasts. 1 if absent."""
+    max_voltage_rise: _builtins.float
+    """In pu. A layout that passes it gets a warning."""
+    def __init__(
+        self,
+        *,
+        lowest_voltage_pu: _builtins.float | None = ...,
+        derating: _builtins.float | None = ...,
+        fault_ka: _builtins.float | None = ...,
+        fault_s: _builtins.float | None = ...,
+        max_voltage_rise: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_derating", b"_derating", "_fault_ka", b"_fault_ka", "_fault_s", b"_fault_s", "_lowest_voltage_pu", b"_lowest_voltage_pu", "_max_voltage_rise", b"_max_voltage_rise", "derating", b"derating", "fault_ka", b"fault_ka", "fault_s", b"fault_s", "lowest_voltage_pu", b"lowest_voltage_pu", "max_voltage_rise", b"max_voltage_rise"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_derating", b"_derating", "_fault_ka", b"_fault_ka", "_fault_s", b"_fault_s", "_lowest_voltage_pu", b"_lowest_voltage_pu", "_max_voltage_rise", b"_max_voltage_rise", "derating", b"derating", "fault_ka", b"fault_ka", "fault_s", b"fault_s", "lowest_voltage_pu", b"lowest_voltage_pu", "max_voltage_rise", b"max_voltage_rise"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__derating: _TypeAlias = _typing.Literal["derating"]  # noqa: Y015
+    _WhichOneofArgType__derating: _TypeAlias = _typing.Literal["_derating", b"_derating"]  # noqa: Y015
+    _WhichOneofReturnType__fault_ka: _TypeAlias = _typing.Literal["fault_ka"]  # noqa: Y015
+    _WhichOneofArgType__fault_ka: _TypeAlias = _typing.Literal["_fault_ka", b"_fault_ka"]  # noqa: Y015
+    _WhichOneofReturnType__fault_s: _TypeAlias = _typing.Literal["fault_s"]  # noqa: Y015
+    _WhichOneofArgType__fault_s: _TypeAlias = _typing.Literal["_fault_s", b"_fault_s"]  # noqa: Y015
+    _WhichOneofReturnType__lowest_voltage_pu: _TypeAlias = _typing.Literal["lowest_voltage_pu"]  # noqa: Y015
+    _WhichOneofArgType__lowest_voltage_pu: _TypeAlias = _typing.Literal["_lowest_voltage_pu", b"_lowest_voltage_pu"]  # noqa: Y015
+    _WhichOneofReturnType__max_voltage_rise: _TypeAlias = _typing.Literal["max_voltage_rise"]  # noqa: Y015
+    _WhichOneofArgType__max_voltage_rise: _TypeAlias = _typing.Literal["_max_voltage_rise", b"_max_voltage_rise"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__derating) -> _WhichOneofReturnType__derating | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fault_ka) -> _WhichOneofReturnType__fault_ka | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fault_s) -> _WhichOneofReturnType__fault_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lowest_voltage_pu) -> _WhichOneofReturnType__lowest_voltage_pu | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_voltage_rise) -> _WhichOneofReturnType__max_voltage_rise | None: ...
+
+Global___Grid: _TypeAlias = Grid  # noqa: Y015
 
 @_typing.final
 class Connections(_message.Message):
@@ -475,6 +721,7 @@ class Rules(_message.Message):
     CLEARANCE_M_FIELD_NUMBER: _builtins.int
     MAX_LINK_M_FIELD_NUMBER: _builtins.int
     BALANCED_FIELD_NUMBER: _builtins.int
+    MAX_FEEDERS_FIELD_NUMBER: _builtins.int
     topology: Global___Topology.ValueType
     max_cables_per_turbine: _builtins.int
     max_cable_types: _builtins.int
@@ -483,6 +730,8 @@ class Rules(_message.Message):
     max_link_m: _builtins.float
     balanced: _builtins.bool
     """The turbine counts of any two feeders differ by at most one."""
+    max_feeders: _builtins.int
+    """Most cables at all substations together."""
     def __init__(
         self,
         *,
@@ -492,10 +741,11 @@ class Rules(_message.Message):
         clearance_m: _builtins.float | None = ...,
         max_link_m: _builtins.float | None = ...,
         balanced: _builtins.bool | None = ...,
+        max_feeders: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_link_m", b"_max_link_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_link_m", b"max_link_m"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_feeders", b"_max_feeders", "_max_link_m", b"_max_link_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_feeders", b"max_feeders", "max_link_m", b"max_link_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_link_m", b"_max_link_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_link_m", b"max_link_m", "topology", b"topology"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_feeders", b"_max_feeders", "_max_link_m", b"_max_link_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_feeders", b"max_feeders", "max_link_m", b"max_link_m", "topology", b"topology"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__balanced: _TypeAlias = _typing.Literal["balanced"]  # noqa: Y015
     _WhichOneofArgType__balanced: _TypeAlias = _typing.Literal["_balanced", b"_balanced"]  # noqa: Y015
@@ -505,6 +755,8 @@ class Rules(_message.Message):
     _WhichOneofArgType__max_cable_types: _TypeAlias = _typing.Literal["_max_cable_types", b"_max_cable_types"]  # noqa: Y015
     _WhichOneofReturnType__max_cables_per_turbine: _TypeAlias = _typing.Literal["max_cables_per_turbine"]  # noqa: Y015
     _WhichOneofArgType__max_cables_per_turbine: _TypeAlias = _typing.Literal["_max_cables_per_turbine", b"_max_cables_per_turbine"]  # noqa: Y015
+    _WhichOneofReturnType__max_feeders: _TypeAlias = _typing.Literal["max_feeders"]  # noqa: Y015
+    _WhichOneofArgType__max_feeders: _TypeAlias = _typing.Literal["_max_feeders", b"_max_feeders"]  # noqa: Y015
     _WhichOneofReturnType__max_link_m: _TypeAlias = _typing.Literal["max_link_m"]  # noqa: Y015
     _WhichOneofArgType__max_link_m: _TypeAlias = _typing.Literal["_max_link_m", b"_max_link_m"]  # noqa: Y015
     @_typing.overload
@@ -515,6 +767,8 @@ class Rules(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_cable_types) -> _WhichOneofReturnType__max_cable_types | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_cables_per_turbine) -> _WhichOneofReturnType__max_cables_per_turbine | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_feeders) -> _WhichOneofReturnType__max_feeders | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_link_m) -> _WhichOneofReturnType__max_link_m | None: ...
 

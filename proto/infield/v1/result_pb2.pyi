@@ -91,6 +91,9 @@ class Link(_message.Message):
     LENGTH_M_FIELD_NUMBER: _builtins.int
     ROUTE_FIELD_NUMBER: _builtins.int
     KEPT_FIELD_NUMBER: _builtins.int
+    CABLE_M_FIELD_NUMBER: _builtins.int
+    CURRENT_A_FIELD_NUMBER: _builtins.int
+    VOLTAGE_PU_FIELD_NUMBER: _builtins.int
     from_id: _builtins.str
     to_id: _builtins.str
     """The end nearer the substation along the cables."""
@@ -100,6 +103,12 @@ class Link(_message.Message):
     length_m: _builtins.float
     kept: _builtins.bool
     """An existing cable that stays."""
+    cable_m: _builtins.float
+    """The metres of cable: length_m and the allowances."""
+    current_a: _builtins.float
+    """From the load flow: the greater of its two ends."""
+    voltage_pu: _builtins.float
+    """From the load flow, at from_id."""
     @_builtins.property
     def route(self) -> _arrays_pb2.Points: ...
     def __init__(
@@ -112,23 +121,38 @@ class Link(_message.Message):
         length_m: _builtins.float | None = ...,
         route: _arrays_pb2.Points | None = ...,
         kept: _builtins.bool = ...,
+        cable_m: _builtins.float | None = ...,
+        current_a: _builtins.float | None = ...,
+        voltage_pu: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cable", b"_cable", "_length_m", b"_length_m", "_load", b"_load", "cable", b"cable", "length_m", b"length_m", "load", b"load", "route", b"route"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cable", b"_cable", "_cable_m", b"_cable_m", "_current_a", b"_current_a", "_length_m", b"_length_m", "_load", b"_load", "_voltage_pu", b"_voltage_pu", "cable", b"cable", "cable_m", b"cable_m", "current_a", b"current_a", "length_m", b"length_m", "load", b"load", "route", b"route", "voltage_pu", b"voltage_pu"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cable", b"_cable", "_length_m", b"_length_m", "_load", b"_load", "cable", b"cable", "from_id", b"from_id", "kept", b"kept", "length_m", b"length_m", "load", b"load", "route", b"route", "to_id", b"to_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cable", b"_cable", "_cable_m", b"_cable_m", "_current_a", b"_current_a", "_length_m", b"_length_m", "_load", b"_load", "_voltage_pu", b"_voltage_pu", "cable", b"cable", "cable_m", b"cable_m", "current_a", b"current_a", "from_id", b"from_id", "kept", b"kept", "length_m", b"length_m", "load", b"load", "route", b"route", "to_id", b"to_id", "voltage_pu", b"voltage_pu"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cable: _TypeAlias = _typing.Literal["cable"]  # noqa: Y015
     _WhichOneofArgType__cable: _TypeAlias = _typing.Literal["_cable", b"_cable"]  # noqa: Y015
+    _WhichOneofReturnType__cable_m: _TypeAlias = _typing.Literal["cable_m"]  # noqa: Y015
+    _WhichOneofArgType__cable_m: _TypeAlias = _typing.Literal["_cable_m", b"_cable_m"]  # noqa: Y015
+    _WhichOneofReturnType__current_a: _TypeAlias = _typing.Literal["current_a"]  # noqa: Y015
+    _WhichOneofArgType__current_a: _TypeAlias = _typing.Literal["_current_a", b"_current_a"]  # noqa: Y015
     _WhichOneofReturnType__length_m: _TypeAlias = _typing.Literal["length_m"]  # noqa: Y015
     _WhichOneofArgType__length_m: _TypeAlias = _typing.Literal["_length_m", b"_length_m"]  # noqa: Y015
     _WhichOneofReturnType__load: _TypeAlias = _typing.Literal["load"]  # noqa: Y015
     _WhichOneofArgType__load: _TypeAlias = _typing.Literal["_load", b"_load"]  # noqa: Y015
+    _WhichOneofReturnType__voltage_pu: _TypeAlias = _typing.Literal["voltage_pu"]  # noqa: Y015
+    _WhichOneofArgType__voltage_pu: _TypeAlias = _typing.Literal["_voltage_pu", b"_voltage_pu"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cable) -> _WhichOneofReturnType__cable | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cable_m) -> _WhichOneofReturnType__cable_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__current_a) -> _WhichOneofReturnType__current_a | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__length_m) -> _WhichOneofReturnType__length_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__load) -> _WhichOneofReturnType__load | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__voltage_pu) -> _WhichOneofReturnType__voltage_pu | None: ...
 
 Global___Link: _TypeAlias = Link  # noqa: Y015
 
@@ -140,10 +164,13 @@ class Cost(_message.Message):
     CABLE_FIELD_NUMBER: _builtins.int
     LOSSES_FIELD_NUMBER: _builtins.int
     CONNECTIONS_FIELD_NUMBER: _builtins.int
+    OUTAGES_FIELD_NUMBER: _builtins.int
     total: _builtins.float
     cable: _builtins.float
     losses: _builtins.float
     connections: _builtins.float
+    outages: _builtins.float
+    """Repairs, and the energy that is lost while they last."""
     def __init__(
         self,
         *,
@@ -151,14 +178,79 @@ class Cost(_message.Message):
         cable: _builtins.float = ...,
         losses: _builtins.float = ...,
         connections: _builtins.float = ...,
+        outages: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cable", b"cable", "connections", b"connections", "losses", b"losses", "total", b"total"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cable", b"cable", "connections", b"connections", "losses", b"losses", "outages", b"outages", "total", b"total"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Cost: _TypeAlias = Cost  # noqa: Y015
+
+@_typing.final
+class Energy(_message.Message):
+    """In a mean year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRODUCED_MWH_FIELD_NUMBER: _builtins.int
+    LOSSES_MWH_FIELD_NUMBER: _builtins.int
+    OUTAGES_MWH_FIELD_NUMBER: _builtins.int
+    produced_mwh: _builtins.float
+    losses_mwh: _builtins.float
+    """What heats the cables."""
+    outages_mwh: _builtins.float
+    """What is lost to their failures."""
+    def __init__(
+        self,
+        *,
+        produced_mwh: _builtins.float = ...,
+        losses_mwh: _builtins.float = ...,
+        outages_mwh: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["losses_mwh", b"losses_mwh", "outages_mwh", b"outages_mwh", "produced_mwh", b"produced_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Energy: _TypeAlias = Energy  # noqa: Y015
+
+@_typing.final
+class LoadFlow(_message.Message):
+    """A balanced AC flow with every turbine at rated power."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOSSES_MW_FIELD_NUMBER: _builtins.int
+    VOLTAGE_RISE_FIELD_NUMBER: _builtins.int
+    MAX_LOADING_FIELD_NUMBER: _builtins.int
+    CHARGING_MVAR_FIELD_NUMBER: _builtins.int
+    losses_mw: _builtins.float
+    voltage_rise: _builtins.float
+    """The highest voltage less the busbar's, in pu."""
+    max_loading: _builtins.float
+    """Against the derated ampacity. Absent if no cable has one."""
+    charging_mvar: _builtins.float
+    """What reaches the busbars at no output."""
+    def __init__(
+        self,
+        *,
+        losses_mw: _builtins.float = ...,
+        voltage_rise: _builtins.float = ...,
+        max_loading: _builtins.float | None = ...,
+        charging_mvar: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_loading", b"_max_loading", "max_loading", b"max_loading"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_loading", b"_max_loading", "charging_mvar", b"charging_mvar", "losses_mw", b"losses_mw", "max_loading", b"max_loading", "voltage_rise", b"voltage_rise"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_loading: _TypeAlias = _typing.Literal["max_loading"]  # noqa: Y015
+    _WhichOneofArgType__max_loading: _TypeAlias = _typing.Literal["_max_loading", b"_max_loading"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_loading) -> _WhichOneofReturnType__max_loading | None: ...
+
+Global___LoadFlow: _TypeAlias = LoadFlow  # noqa: Y015
 
 @_typing.final
 class Milestone(_message.Message):
@@ -213,6 +305,8 @@ class Result(_message.Message):
     HISTORY_FIELD_NUMBER: _builtins.int
     FOUND_BY_FIELD_NUMBER: _builtins.int
     PROVED_BY_FIELD_NUMBER: _builtins.int
+    ENERGY_FIELD_NUMBER: _builtins.int
+    LOAD_FLOW_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     solver: _builtins.str
     """"heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout."""
@@ -242,6 +336,14 @@ class Result(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def history(self) -> _containers.RepeatedCompositeFieldContainer[Global___Milestone]: ...
+    @_builtins.property
+    def energy(self) -> Global___Energy:
+        """Where the farm has losses."""
+
+    @_builtins.property
+    def load_flow(self) -> Global___LoadFlow:
+        """Where the farm has a voltage, powers and resistances."""
+
     def __init__(
         self,
         *,
@@ -260,10 +362,12 @@ class Result(_message.Message):
         history: _abc.Iterable[Global___Milestone] | None = ...,
         found_by: _builtins.str = ...,
         proved_by: _builtins.str = ...,
+        energy: Global___Energy | None = ...,
+        load_flow: Global___LoadFlow | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "lower_bound", b"lower_bound", "start_cost", b"start_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "energy", b"energy", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "start_cost", b"start_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "found_by", b"found_by", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "lower_bound", b"lower_bound", "proved_by", b"proved_by", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "energy", b"energy", "found_by", b"found_by", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "proved_by", b"proved_by", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015

@@ -10,13 +10,12 @@ from infield.wire.arrays import pack, unpack, unpack_pairs
 from infield.wire.enums import TOPOLOGY
 
 _KEYS = {"from_id": "from", "to_id": "to"}
-_PACKED = ("boundary", "obstacles", "depth")
+_PACKED = ("boundary", "obstacles", "depth", "power_curve")
 
 
 def farm_to_message(farm: Farm) -> farm_pb2.Farm:
-    fields = farm.model_dump(
-        exclude_unset=True, exclude_none=True, exclude={"boundary": True, "obstacles": True, "seabed": {"depth"}}
-    )
+    packed: Any = {"boundary": True, "obstacles": True, "seabed": {"depth"}, "losses": {"wind": {"power_curve"}}}
+    fields = farm.model_dump(exclude_unset=True, exclude_none=True, exclude=packed)
     if "topology" in fields.get("rules", ()):
         fields["rules"]["topology"] = TOPOLOGY.number(farm.rules.topology)
     message = farm_pb2.Farm(**fields)
@@ -24,6 +23,8 @@ def farm_to_message(farm: Farm) -> farm_pb2.Farm:
         pack(message.boundary, farm.boundary)
     for obstacle in farm.obstacles:
         pack(message.obstacles.add(), obstacle)
+    if farm.losses and farm.losses.wind:
+        pack(message.losses.wind.power_curve, farm.losses.wind.power_curve)
     if farm.seabed:
         message.seabed.columns = farm.seabed.depth.shape[1]
         pack(message.seabed.depth, farm.seabed.depth)
@@ -43,6 +44,9 @@ def farm_from_message(message: farm_pb2.Farm) -> Farm:
         data["boundary"] = unpack_pairs("boundary", message.boundary).tolist()
     if message.obstacles:
         data["obstacles"] = [unpack_pairs(f"obstacles[{i}]", o).tolist() for i, o in enumerate(message.obstacles)]
+    if message.losses.wind.HasField("power_curve"):
+        curve = unpack_pairs("losses.wind.power_curve", message.losses.wind.power_curve)
+        data["losses"]["wind"]["power_curve"] = curve.tolist()
     if message.HasField("seabed"):
         columns, cells = data["seabed"].pop("columns", 0), len(message.seabed.depth.values)
         limits.check_limit("seabed.depth", cells, limits.SEABED_CELLS, "seabed cells")

@@ -23,6 +23,7 @@ _ENTRIES = {
     "infield.v1.Farm.substations": (limits.SUBSTATIONS, "substations"),
     "infield.v1.Farm.cables": (limits.CABLE_TYPES, "cable types"),
     "infield.v1.Farm.existing": (2 * limits.TURBINES, "existing cables"),
+    "infield.v1.Wind.sectors": (limits.WIND_SECTORS, "wind sectors"),
     "infield.v1.EvaluateRequest.links": _LINKS,
     "infield.v1.OptimiseRequest.start": _LINKS,
 }
@@ -31,6 +32,7 @@ _ARRAYS = {
     "infield.v1.Farm.boundary": (_VERTICES, 16),
     "infield.v1.Farm.obstacles": (_VERTICES, 16),
     "infield.v1.Seabed.depth": ((limits.SEABED_CELLS, "seabed cells"), 8),
+    "infield.v1.Wind.power_curve": ((limits.POWER_CURVE_POINTS, "points of the power curve"), 16),
     "infield.v1.Link.route": (_ROUTE_POINTS, 16),
 }
 # Packed numbers in a farm, which become an object each.

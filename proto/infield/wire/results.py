@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from infield.model import Cost, InputError, Link, Milestone, Options, Progress, Result, limits
+from infield.model import Cost, Energy, InputError, Link, LoadFlow, Milestone, Options, Progress, Result, limits
 from infield.v1 import job_pb2, result_pb2
 from infield.wire.arrays import pack, unpack_pairs
 from infield.wire.enums import PHASE, SOLVER, STATUS, STOP_REASON
+
+Figures = TypeVar("Figures", Cost, Energy, LoadFlow)
 
 
 def optional(message: Any, field: str) -> Any:
@@ -26,6 +28,9 @@ def links_to_messages(links: Iterable[Link]) -> list[result_pb2.Link]:
             load=link.load,
             length_m=link.length_m,
             kept=link.kept,
+            cable_m=link.cable_m,
+            current_a=link.current_a,
+            voltage_pu=link.voltage_pu,
         )
         if len(link.route):
             pack(message.route, link.route)
@@ -49,6 +54,9 @@ def _link(field: str, message: result_pb2.Link) -> Link:
         length_m=optional(message, "length_m"),
         route=tuple((x, y) for x, y in route.tolist()),
         kept=message.kept,
+        cable_m=optional(message, "cable_m"),
+        current_a=optional(message, "current_a"),
+        voltage_pu=optional(message, "voltage_pu"),
     )
 
 
@@ -56,6 +64,8 @@ def result_to_message(result: Result) -> result_pb2.Result:
     return result_pb2.Result(
         status=STATUS.number(result.status),
         cost=result_pb2.Cost(**asdict(result.cost)) if result.cost else None,
+        energy=result_pb2.Energy(**asdict(result.energy)) if result.energy else None,
+        load_flow=result_pb2.LoadFlow(**asdict(result.load_flow)) if result.load_flow else None,
         links=links_to_messages(result.links),
         violations=result.violations,
         warnings=result.warnings,
@@ -72,11 +82,20 @@ def result_to_message(result: Result) -> result_pb2.Result:
     )
 
 
+def _figures(kind: type[Figures], message: Any) -> Figures | None:
+    """A message of numbers, which are named as in the model."""
+    if message is None:
+        return None
+    fields = message.DESCRIPTOR.fields
+    return kind(**{f.name: (optional if f.has_presence else getattr)(message, f.name) for f in fields})
+
+
 def result_from_message(message: result_pb2.Result) -> Result:
-    cost = message.cost
     return Result(
         status=STATUS.word(message.status, "status"),
-        cost=Cost(cost.total, cost.cable, cost.losses, cost.connections) if message.HasField("cost") else None,
+        cost=_figures(Cost, optional(message, "cost")),
+        energy=_figures(Energy, optional(message, "energy")),
+        load_flow=_figures(LoadFlow, optional(message, "load_flow")),
         links=links_from_messages("links", message.links),
         violations=tuple(message.violations),
         warnings=tuple(message.warnings),

@@ -12,7 +12,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from infield.costing.feasibility import feeder_turbines
-from infield.costing.rulebook import TIER_SLACK_M, loss_table
+from infield.costing.link_cost import failure_costs
+from infield.costing.rulebook import TIER_SLACK_M, loss_table, offered_prices
 from infield.exact.program.formulation import Formulation
 from infield.exact.program.ratings import CHEAPEST, KEPT
 from infield.exact.program.rows import Row
@@ -32,7 +33,8 @@ class Case:
     @classmethod
     def root(cls, formulation: Formulation) -> "Case":
         rulebook = formulation.rulebook
-        return cls(formulation, (OPEN,) * len(rulebook.cables), (1, feeder_turbines(rulebook)))
+        tiers = np.where(np.isfinite(rulebook.cables["best_price"]), OPEN, BANNED)
+        return cls(formulation, tuple(tiers.tolist()), (1, feeder_turbines(rulebook)))
 
     @cached_property
     def _lengths_m(self) -> dict[int, tuple[float, float]]:
@@ -55,9 +57,8 @@ class Case:
     def _tables(self) -> tuple[Floats, Indices]:
         formulation, rulebook, ratings = self.formulation, self.formulation.rulebook, self.formulation.ratings
         tiers, every = np.array(self.tiers), np.arange(len(ratings))
-        bought = np.where(tiers == OPEN, rulebook.tier_price.min(axis=1), np.inf)
-        bought[tiers >= 0] = rulebook.tier_price[tiers >= 0, tiers[tiers >= 0]]
-        losses = loss_table(rulebook, ratings.mw)
+        bought = offered_prices(rulebook, tiers)
+        losses = loss_table(rulebook, ratings.mw) + failure_costs(rulebook, ratings.lost_mw)[0]
         # A type with a least length stays on offer as the cheapest too, so that a relaxation starts from its parent's
         # columns. Those metres just do not count toward the tier.
         offered = np.zeros(losses.shape, bool)
@@ -113,7 +114,7 @@ class Case:
         for cable, (low, high) in self._lengths_m.items():
             bought = formulation.ratings.source == cable
             ends = np.column_stack([tails, heads])[bought[ratings]]
-            metres, both_ways = formulation.links.length_m[*ends.T].sum(), np.vstack([ends, ends[:, ::-1]])
+            metres, both_ways = formulation.links.cable_m[*ends.T].sum(), np.vstack([ends, ends[:, ::-1]])
             if metres > high + _SUMMING_M:
                 yield formulation.row(arcs=[(bought, both_ways)], high=len(ends) - 1)
             elif metres < low - _SUMMING_M and formulation.links.all_measured:
@@ -135,7 +136,7 @@ class Case:
         if not undecided:
             return []
         tails, heads, _ = self.formulation.columns(keys)
-        metres = np.bincount(self.cables(keys), values * self.formulation.links.length_m[tails, heads], len(self.tiers))
+        metres = np.bincount(self.cables(keys), values * self.formulation.links.cable_m[tails, heads], len(self.tiers))
         cable = max(undecided, key=lambda cable: metres[cable])
         return [self._with(cable, tier) for tier in range(BANNED, rulebook.cables[cable]["tiers"])]
 

@@ -12,7 +12,9 @@ from scipy import sparse
 
 from infield.costing.cost import connection_cost
 from infield.costing.evaluation import PreparedFarm
+from infield.costing.link_cost import failure_costs
 from infield.exact.program.links import Links
+from infield.exact.program.partners import FeederOutages, partner_rows
 from infield.exact.program.ratings import KEPT, list_ratings
 from infield.exact.program.rows import Row, make_row, write_out
 from infield.kernels import Floats, Indices
@@ -44,6 +46,9 @@ class Formulation:
         self.variants, variant = np.unique(built[["cable", "removable"]], return_inverse=True)
         self._variant = np.append(variant, len(self.variants))
 
+        self._per_cable = failure_costs(self.rulebook, self.ratings.lost_mw)[1]
+        sizable = self.ratings.partner.any() and not (self.rulebook.coupled or len(built))
+        self._feeder_outages = FeederOutages(self.rulebook, self.ratings, self.links) if sizable else None
         self._per_end, self._per_leaf = np.zeros(self.stations), np.zeros(self.stations)
         self.counters: list[tuple[int, int, int]] = []  # station, cables, kept cables
         load = self.ratings.load
@@ -52,6 +57,7 @@ class Formulation:
             for turbine, weight in enumerate(self.ratings.loads.weights.tolist())
         ]
         self.rows = [*self.flow_rows, *self._outlet_rows(), *self._station_rows(), *self._built_rows()]
+        self.rows += partner_rows(self.rulebook, self.ratings)
         self.counter_costs = np.array([connection_cost(self.rulebook, *counter) for counter in self.counters])
 
     def keys(self, tails: Indices, heads: Indices, ratings: Indices) -> Indices:
@@ -72,16 +78,18 @@ class Formulation:
         load, into_substation = self.ratings.load[ratings], heads >= self.turbines
         price = prices[into_substation.astype(np.intp), self.variant(tails, heads), ratings]
         with np.errstate(invalid="ignore"):
-            cost = self.links.length_m[tails, heads] * price
-        ends = self._per_end[tails] + self._per_end[heads]
-        cost += np.where(self.ratings.source[ratings] == KEPT, -self._removal_cost[self._built[tails, heads]], ends)
+            cost = self.links.cable_m[tails, heads] * price + self._per_cable[ratings]
+            new = self._per_end[tails] + self._per_end[heads] + self.links.laying(tails, heads)
+        cost += np.where(self.ratings.source[ratings] == KEPT, -self._removal_cost[self._built[tails, heads]], new)
+        if self._feeder_outages:
+            cost += self._feeder_outages.costs(tails, heads, ratings)
         cost += np.where(load == self.weights[tails], self._per_leaf[tails], 0.0)
         fits = (load >= self.weights[tails]) & (load + self.weights[heads] <= self.ratings.loads.most)
         allowed = np.where(load > 0, fits & (tails < self.turbines), tails < heads)
         return np.where(allowed & ~np.isnan(cost), cost, np.inf)
 
     def matrix(self, rows: list[Row], keys: Indices) -> sparse.csr_array:
-        return write_out(rows, np.column_stack(self.columns(keys)), self.links.length_m)
+        return write_out(rows, np.column_stack(self.columns(keys)), self.links.cable_m)
 
     def counter_matrix(self, rows: list[Row]) -> sparse.csr_array:
         entries = [(value, i, counter) for i, row in enumerate(rows) for counter, value in row.counters.items()]
@@ -106,9 +114,15 @@ class Formulation:
             most = self.rulebook.stations[substation]["max_mw"] / self.ratings.loads.step_mw
             if most < self.weights.sum():
                 yield self.row([substation], entering=load, high=math.floor(most))
-        bays = int(self.rulebook.stations["most"][self.turbines :].sum())
+        substations, bays = (
+            range(self.turbines, self.stations),
+            int(self.rulebook.stations["most"][self.turbines :].sum()),
+        )
+        if self.rulebook.max_feeders < bays:
+            bays = self.rulebook.max_feeders
+            yield self.row(substations, entering=1, inside=2, high=bays)
         if self.rulebook.ring and bays % 2 and bays < 2 * self.turbines:  # A ring has two ends.
-            yield self.row(range(self.turbines, self.stations), entering=1, high=bays - 1)
+            yield self.row(substations, entering=1, high=bays - 1)
 
     def _least_cables(self, substation: int) -> int:
         """For the load that the other substations cannot take."""

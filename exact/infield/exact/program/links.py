@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from infield.costing.evaluation import PreparedFarm
+from infield.costing.link_cost import cable_metres, rise
 from infield.costing.rulebook import Rulebook
 from infield.exact.units import PROOF
 from infield.kernels import Flags, FlagTable, Floats, FloatTable, Indices, Ints, Points
@@ -32,12 +33,21 @@ class Links:
         self.length_m: FloatTable = cdist(prepared.xy, prepared.xy)
         self.length_m[self.length_m > prepared.rulebook.max_link_m * (1 + 1e-12)] = np.inf
         np.fill_diagonal(self.length_m, np.inf)
+        rulebook, rates = prepared.rulebook, prepared.rulebook.rates[0]
+        rises_m = np.array([rise(rulebook, prepared.site, x, y)[0] for x, y in prepared.xy.tolist()])
+        self.cable_m: FloatTable = self.length_m
+        if rises_m.any() or rates["stretch"] > 1:
+            self.cable_m = self.length_m * rates["stretch"] + (rises_m[:, None] + rises_m)
         self._routes: dict[int, Floats] = {}
         self._lock = threading.Lock()
-        self._room = self.length_m, np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32), ANY_WORK
+        self._points = np.empty((MOST_POINTS, 2))
+        self._room = self.length_m, self.cable_m, rises_m, self._points, np.empty(MOST_POINTS, np.int32), ANY_WORK
 
     def names(self, tails: Indices, heads: Indices) -> Indices:
         return np.minimum(tails, heads) * self.stations + np.maximum(tails, heads)
+
+    def laying(self, tails: Indices, heads: Indices) -> Floats:
+        return self.length_m[tails, heads] * self._prepared.rulebook.rates[0]["installation_per_m"]
 
     def route(self, links: Indices) -> None:
         prepared = self._prepared
@@ -46,7 +56,7 @@ class Links:
                 self._heed()
                 a, b = divmod(link, self.stations)
                 count, _ = _measure(prepared.rulebook, prepared.site, prepared.xy, a, b, b + 1, *self._room)
-                self._routes[link] = self._room[1][:count].copy()
+                self._routes[link] = self._points[:count].copy()
 
     @cached_property
     def all_measured(self) -> bool:
@@ -83,6 +93,8 @@ def _measure(
     first: int,
     stop: int,
     length_m: FloatTable,
+    cable_m: FloatTable,
+    rises_m: Floats,
     points: Points,
     anchors: Ints,
     most_work: int,
@@ -94,7 +106,9 @@ def _measure(
         if verdict == UNKNOWN:
             count, unknown = 0, unknown + 1
         else:
-            length_m[a, b] = length_m[b, a] = metres if verdict == CLEAR and metres <= rulebook.max_link_m else math.inf
+            metres = metres if verdict == CLEAR and metres <= rulebook.max_link_m else math.inf
+            length_m[a, b] = length_m[b, a] = metres
+            cable_m[a, b] = cable_m[b, a] = cable_metres(rulebook.rates[0], metres, rises_m[a] + rises_m[b])
     return count, unknown
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from infield.costing.link_cost import lost_share
+from infield.costing.rings import curtailed
 from infield.costing.rulebook import Rulebook
 from infield.heuristics.search.loads import Loads, count_loads
 
@@ -14,6 +16,8 @@ KEPT, CHEAPEST = -2, -1
 _FINE_STEPS = 100_000
 _MOST_LEVELS = 130
 _COARSE_STEPS = 80
+# Of pairs of a load and a partner.
+_MOST_PAIRS = 100
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,11 @@ class Ratings:
     mw: NDArray[np.float64]  # the least that turbines with this load give
     size: NDArray[np.int64]  # in turbines; counted only where feeders must balance
     source: NDArray[np.int64]
+    # Where rings have failures, the feeder at the ring's other end has at least the load partner_loads[partner].
+    partner: NDArray[np.int64]
+    partner_loads: NDArray[np.int64]
+    partner_mw: NDArray[np.float64]
+    lost_mw: NDArray[np.float64]  # the least that a failure loses, in the mean
 
     def __len__(self) -> int:
         return len(self.load)
@@ -37,14 +46,32 @@ def list_ratings(rulebook: Rulebook) -> Ratings:
     levels = _levels(loads, powers, rulebook.balanced, _MOST_LEVELS if np.ptp(loads.weights) else rulebook.turbines)
     if not levels or loads.weights.min() == 0:
         # No turbine may round to nothing, or a cycle of such turbines would pass for connected.
-        steps = max(_COARSE_STEPS, int(min(rulebook.cables["capacity_mw"].max(), powers.sum()) / powers.min()) + 2)
+        steps = max(_COARSE_STEPS, int(min(rulebook.largest_mw, powers.sum()) / powers.min()) + 2)
         loads = count_loads(rulebook, round_up=False, most_steps=steps)
         levels = _levels(loads, powers, rulebook.balanced, np.inf)
     bought = [CHEAPEST, *np.flatnonzero(rulebook.cables["tiers"] > 1).tolist()]
-    rows = [(*level, source) for source in bought for level in [(0, 0)] * rulebook.ring + [*levels]]
+    rows: list[tuple[int, ...]] = [
+        (*level, source) for source in bought for level in [(0, 0)] * rulebook.ring + [*levels]
+    ]
     rows += [(*level, KEPT) for level in [(0, 0), *levels] if len(rulebook.built)]
-    load, size, source = np.array(rows).T.copy()
-    return Ratings(loads, load, np.array([levels.get(row[:2], 0.0) for row in rows]), size, source)
+    partners = _partners(levels) if len(rulebook.output) else {0: 0.0}
+    rows = [(*row, partner) for row in rows for partner in range(len(partners) if row[0] else 1)]
+    load, size, source, partner = np.array(rows).T.copy()
+    mw, partner_mw = (
+        np.array([levels.get((row[0], row[1]), 0.0) for row in rows]),
+        np.array([*partners.values()])[partner],
+    )
+    lost_mw = mw * lost_share(rulebook)
+    if len(rulebook.output):  # What the failed cable carried must pass the other feeder.
+        lost_mw = curtailed(rulebook, mw + partner_mw, rulebook.largest_mw)
+    return Ratings(loads, load, mw, size, source, partner, np.array([*partners]), partner_mw, lost_mw)
+
+
+def _partners(levels: dict[tuple[int, int], float]) -> dict[int, float]:
+    """Some loads, from 0 up, each with the least power of that load or more."""
+    loads = sorted({load for load, _ in levels})
+    chosen = np.linspace(0, len(loads) - 1, max(2, _MOST_PAIRS // len(levels))).round().astype(int).tolist()
+    return {0: 0.0} | {loads[i]: min(mw for (load, _), mw in levels.items() if load >= loads[i]) for i in chosen}
 
 
 def _levels(loads: Loads, powers: NDArray[np.float64], with_size: bool, most: float) -> dict[tuple[int, int], float]:

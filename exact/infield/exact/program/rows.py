@@ -29,7 +29,7 @@ class Row:
     arcs: Indices  # rows of (tail, head, profile)
     low: float
     high: float
-    per_metre: bool = False  # the inside profile is multiplied by the link's length
+    per_metre: bool = False  # the inside profile is multiplied by the link's metres of cable
     counters: dict[int, float] = field(default_factory=dict)  # coefficients of the variables that are not links
 
 
@@ -90,16 +90,16 @@ class _Incidence(NamedTuple):
     starts: IndexTable  # [end, station]
 
 
-def write_out(rows: Sequence[Row], columns: Indices, length_m: FloatTable) -> sparse.csr_array:
+def write_out(rows: Sequence[Row], columns: Indices, cable_m: FloatTable) -> sparse.csr_array:
     """The coefficients of `columns`, an array of (tail, head, rating)."""
-    ends, stations = columns[:, :2].T, np.arange(len(length_m) + 1)
+    ends, stations = columns[:, :2].T, np.arange(len(cable_m) + 1)
     by_end = np.ascontiguousarray(np.argsort(ends, kind="stable"))
     incidence = _Incidence(columns, by_end, np.array([np.searchsorted(np.sort(end), stations) for end in ends]))
     packed, starts = pack(rows), np.zeros(len(rows) + 1, np.int64)
     room = 40 * (len(rows) + len(columns))
     while True:
         indices, values = np.empty(room, np.int64), np.empty(room)
-        _write_out(packed, incidence, length_m, np.zeros(len(length_m), np.bool_), starts, indices, values)
+        _write_out(packed, incidence, cable_m, np.zeros(len(cable_m), np.bool_), starts, indices, values)
         if starts[-1] <= room:
             break
         room = int(starts[-1])
@@ -119,7 +119,7 @@ def _put(indices: Indices, values: Floats, filled: int, column: int, value: floa
 
 @PROOF.entry
 def _write_out(
-    rows: Packed, at: _Incidence, length_m: FloatTable, member: Flags, starts: Indices, indices: Indices, values: Floats
+    rows: Packed, at: _Incidence, cable_m: FloatTable, member: Flags, starts: Indices, indices: Indices, values: Floats
 ) -> None:
     filled = 0
     for row in range(len(rows.per_metre)):
@@ -134,7 +134,7 @@ def _write_out(
                 head = at.columns[column, 1]
                 value = profiles[_INSIDE if member[head] else _LEAVING, at.columns[column, 2]]
                 if rows.per_metre[row]:
-                    value = value * length_m[station, head] if length_m[station, head] < math.inf else 0.0
+                    value = value * cable_m[station, head] if cable_m[station, head] < math.inf else 0.0
                 filled = _put(indices, values, filled, column, value)
             for column in at.by_end[1, at.starts[1, station] : at.starts[1, station + 1]]:
                 if not member[at.columns[column, 0]]:
@@ -148,12 +148,12 @@ def _write_out(
         starts[row + 1] = filled
 
 
-def weigh(rows: Packed, duals: Floats, tails: range, length_m: FloatTable) -> Floats:
+def weigh(rows: Packed, duals: Floats, tails: range, cable_m: FloatTable) -> Floats:
     """[tail - tails.start, head, rating]: each column's coefficients, summed with the duals as weights."""
     ratings = rows.profiles.shape[1]
-    total = np.zeros((len(tails), len(length_m), ratings))
-    by_tail, by_head = np.zeros((len(tails), ratings)), np.zeros((len(length_m), ratings))
-    _weigh(rows, duals, tails.start, length_m, total, by_tail, by_head)
+    total = np.zeros((len(tails), len(cable_m), ratings))
+    by_tail, by_head = np.zeros((len(tails), ratings)), np.zeros((len(cable_m), ratings))
+    _weigh(rows, duals, tails.start, cable_m, total, by_tail, by_head)
     total += by_tail[:, None]
     total += by_head
     return total
@@ -164,7 +164,7 @@ def _weigh(
     rows: Packed,
     duals: Floats,
     first_tail: int,
-    length_m: FloatTable,
+    cable_m: FloatTable,
     total: _ByColumn,
     by_tail: FloatTable,
     by_head: FloatTable,
@@ -179,7 +179,7 @@ def _weigh(
             if 0 <= station - first_tail < len(total):
                 _add(by_tail[station - first_tail], profiles[_LEAVING], dual)
                 for head in members:
-                    scale = length_m[station, head] if rows.per_metre[row] else 1.0
+                    scale = cable_m[station, head] if rows.per_metre[row] else 1.0
                     if scale < math.inf:
                         inside = total[station - first_tail, head]
                         for rating in range(len(inside)):

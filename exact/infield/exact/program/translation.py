@@ -5,8 +5,11 @@ import numpy as np
 from infield.costing.check import appraise
 from infield.costing.evaluation import SHORTEST_ROUTE
 from infield.costing.layout import LaidLink, Layout, add_link, new_layout
+from infield.costing.outages import size_rings
 from infield.exact.program.cases import Case
-from infield.exact.program.ratings import KEPT
+from infield.exact.program.partners import as_partner
+from infield.exact.program.ratings import KEPT, Ratings
+from infield.exact.program.rows import Row
 from infield.kernels import Indices, Records
 
 
@@ -25,12 +28,26 @@ def to_columns(case: Case, links: Records[LaidLink]) -> Indices:
     tails[spare], heads[spare] = np.minimum(tails, heads)[spare], np.maximum(tails, heads)[spare]
     matches = (load[:, None] == ratings.load) & (links["kept"][:, None] == (ratings.source == KEPT))
     matches &= (ratings.size == 0) | (links["load"][:, None] == ratings.size)
+    if ratings.partner.any():
+        matches &= _partners(ratings, links, load)[:, None] == ratings.partner
     rows, options = np.nonzero(matches)
     keys = formulation.keys(tails[rows], heads[rows], options)
     usable = np.isfinite(case.costs(keys)) & ~case.uncounted(keys)
     rows, keys = rows[usable], keys[usable]
     order = np.lexsort((case.costs(keys), case.cables(keys) != links["cable"][rows], rows))
     return keys[order][np.unique(rows[order], return_index=True)[1]]
+
+
+def _partners(ratings: Ratings, links: Records[LaidLink], load: Indices) -> Indices:
+    turbines = len(ratings.loads.weights)
+    gate = np.where(links["head"][:turbines] < turbines, links["head"][:turbines], np.arange(turbines))
+    while (gate[gate] != gate).any():
+        gate = gate[gate]
+    by_gate = np.zeros(turbines, np.int64)
+    for a, b in links[turbines:][["tail", "head"]].tolist():
+        if max(a, b) < turbines:
+            by_gate[gate[a]], by_gate[gate[b]] = load[gate[b]], load[gate[a]]
+    return np.pad(as_partner(ratings, by_gate[gate]), (0, len(links) - turbines))
 
 
 def to_layout(case: Case, keys: Indices, *, choose_cables: bool) -> Layout:
@@ -53,3 +70,24 @@ def to_layout(case: Case, keys: Indices, *, choose_cables: bool) -> Layout:
         )
     appraise(prepared.rulebook, prepared.site, layout)
     return layout
+
+
+def resize(case: Case, layout: Layout) -> bool:
+    """Give the new cables of a layout of rings their best types, and appraise it. Says whether they are proven best."""
+    prepared, links = case.formulation.prepared, layout.links[: layout.summary[0]["links"]]
+    links["given_cable"] = -1
+    proven = size_rings(prepared.rulebook, layout, True)
+    links["given_cable"] = links["cable"]
+    appraise(prepared.rulebook, prepared.site, layout)
+    return proven
+
+
+def row_against(case: Case, keys: Indices) -> Row:
+    """Excludes the layouts with just these links, whatever types their new cables have."""
+    formulation = case.formulation
+    tails, heads, ratings = formulation.columns(keys)
+    kinds = formulation.loaded + 2 * (formulation.ratings.source == KEPT)
+    ends = np.column_stack([tails, heads])
+    arcs = [(2.0 * (kinds == kind), ends[kinds[ratings] == kind]) for kind in np.unique(kinds[ratings])]
+    # Any other link counts against these, since a layout may have a spare more.
+    return formulation.row(range(formulation.stations), inside=-1, arcs=arcs, high=len(keys) - 1)

@@ -8,6 +8,7 @@ from infield.exact.board import Board
 from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.cuts.link_cuts import crossing_cuts, growth_cuts
 from infield.exact.program.cases import Case
+from infield.exact.program.ratings import KEPT
 from infield.exact.program.rows import Row
 from infield.exact.proving.pricing import Pricing, price_columns
 from infield.exact.proving.relaxation import Relaxation
@@ -42,7 +43,8 @@ def first_bound(case: Case) -> float:
     formulation, turbines = case.formulation, case.formulation.turbines
     xy, load = formulation.prepared.xy, formulation.ratings.load
     reach_m = np.linalg.norm(xy[:turbines, None] - xy[turbines:], axis=2).min(axis=1)
-    rate = (case.prices[..., load > 0] / load[load > 0]).min()
+    laying = formulation.rulebook.rates[0]["installation_per_m"] * (formulation.ratings.source != KEPT)
+    rate = ((case.prices + laying)[..., load > 0] / load[load > 0]).min()
     return price_columns(case, formulation.flow_rows, 0.9 * rate * reach_m, None).bound
 
 

@@ -80,5 +80,5 @@ def _reduced_costs(
             keys = alive[slice(*np.searchsorted(alive, [first * per_tail, tails.stop * per_tail]))]
             costs = case.costs(keys)
         keys, costs = keys[np.isfinite(costs)], costs[np.isfinite(costs)]
-        weighed = weigh(packed, active, tails, formulation.links.length_m)
+        weighed = weigh(packed, active, tails, formulation.links.cable_m)
         yield tails, keys, costs - weighed.ravel()[keys - first * per_tail]

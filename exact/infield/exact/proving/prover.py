@@ -12,7 +12,7 @@ from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.program.cases import Case
 from infield.exact.program.core import build_program
 from infield.exact.program.rows import Row
-from infield.exact.program.translation import to_columns, to_layout
+from infield.exact.program.translation import resize, row_against, to_columns, to_layout
 from infield.exact.proving.bounding import Bounder
 from infield.exact.proving.branching import branch
 from infield.exact.proving.guide import Guide
@@ -104,6 +104,12 @@ class Prover:
             near_misses.extend(case.rows_against(chosen))
             for choose_cables in (False, True):
                 board.offer(to_layout(case, chosen, choose_cables=choose_cables), solver)
+            # The columns of rings with failures are too cheap. Once their true cost is known, they can be ruled out.
+            if len(case.formulation.rulebook.output):
+                layout = to_layout(case, chosen, choose_cables=False)
+                proven = not layout.summary[0]["faults"] and resize(case, layout)
+                board.offer(layout, solver)
+                near_misses.extend([row_against(case, chosen)] * proven)
 
         def on_bound(bound: float, solver: str) -> None:
             if min(bound, beyond) > subproblem.bound:

@@ -7,7 +7,7 @@ from infield.heuristics.search.changes import begin, rehang
 from infield.heuristics.search.links import has_room, link_between
 from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.state import Search
-from infield.heuristics.search.tree import next_in_subtree, penalised, price_move
+from infield.heuristics.search.tree import next_in_subtree, penalised, price_move, route_price
 from infield.kernels import inlined, kernel
 from infield.routing.geometry import station_distance
 
@@ -32,7 +32,7 @@ def _best_ejection(search: Search, gate: int, newcomer: int) -> tuple[int, int, 
         if too_much or top == newcomer or not has_room(search):
             continue
         for parent in search.near[turbine, : min(turbine_neighbours(search), _NEIGHBOURS)]:
-            least = (station_distance(search.xy, turbine, parent) - nodes[top].length) * tree.price[0]
+            least = (station_distance(search.xy, turbine, parent) - nodes[top].length) * route_price(tree, 0)
             if least > best + _HOPE * tally.overload_price * excess:
                 break
             if nodes[parent].gate != gate:
@@ -50,7 +50,7 @@ def try_ejections(search: Search, turbine: int, parent: int, top: int, threshold
     gate, most = nodes[parent].gate, threshold + _HOPE * tally.scale
     if gate == nodes[turbine].gate or nodes[gate].load + nodes[top].load < len(tree.price):
         return False
-    if (station_distance(search.xy, turbine, parent) - nodes[top].length) * tree.price[0] > most:
+    if (station_distance(search.xy, turbine, parent) - nodes[top].length) * route_price(tree, 0) > most:
         return False
     begin(tally)
     for _ in range(_LONGEST_CHAIN):

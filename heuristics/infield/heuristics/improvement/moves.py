@@ -5,7 +5,7 @@ from infield.heuristics.search.links import link_between
 from infield.heuristics.search.randomness import below
 from infield.heuristics.search.rings import close_rings, drop_spare_at
 from infield.heuristics.search.state import MOST_PLANNED, Search
-from infield.heuristics.search.tree import penalised, price_move
+from infield.heuristics.search.tree import penalised, price_move, route_price
 from infield.kernels import inlined, kernel
 from infield.routing.geometry import station_distance
 
@@ -109,7 +109,7 @@ def try_plan(search: Search, threshold: float) -> bool:
         faults += tree.links[top.outlet].faults
     hope = 0.04 * tally.scale + faults * tally.fault_price
     hope += min(tally.overload, tree.nodes[0].weight) * tally.overload_price + min(tally.ends, 1) * tally.ends_price
-    if tally.planned == 0 or (metres * tree.price[0] >= threshold + hope and tally.plain):
+    if tally.planned == 0 or (metres * route_price(tree, 0) >= threshold + hope and tally.plain):
         return False
     begin(tally)
     possible = True

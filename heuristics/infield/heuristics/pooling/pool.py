@@ -53,13 +53,12 @@ class Pool:
         links, junctions = layout.links[: len(ends)], layout.junctions[:turbines]
         # What one more costs. A charge for the first is paid whatever is chosen.
         per_feeder = max(rulebook.ends_cost[1, 2] - rulebook.ends_cost[1, 1], 0.0)
-        cost = links["length_m"] * links["price_per_m"] + (ends[:, 1] >= turbines) * per_feeder
+        cost = links["cost"] + (ends[:, 1] >= turbines) * per_feeder
         cost[:turbines] += rulebook.ends_cost[0, junctions["cables"]]
         cost[:turbines] += rulebook.stations["end_of_string"][0] * (
             (junctions["cables"] == 1) & (junctions["kept"] == 0)
         )
-        kept = rulebook.built[links["built"][links["kept"]]]
-        cost[links["kept"]] -= kept["removal_cost"] + kept["refund"]
+        cost[links["kept"]] -= rulebook.built["refund"][links["built"][links["kept"]]]
         # A cable between two substations belongs to no feeder.
         rows = np.flatnonzero(ends[:, 0] < turbines)
         rows = rows[np.argsort(group[ends[rows, 0]], kind="stable")]
@@ -100,6 +99,9 @@ class Pool:
 
     def _limit_substations(self, partition: Partition, feeders: list[_Feeder]) -> None:
         rulebook = self._rulebook
+        if rulebook.max_feeders < 2 * rulebook.turbines:
+            ends = {i: (feeder.ends[:, 1] >= rulebook.turbines).sum() for i, feeder in enumerate(feeders)}
+            partition.add_limit(ends, rulebook.max_feeders)
         for substation in range(rulebook.turbines, len(rulebook.stations)):
             rules = rulebook.stations[substation]
             if rules["most"] < rulebook.turbines or np.isfinite(rules["max_mw"]):

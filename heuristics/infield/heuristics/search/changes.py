@@ -6,7 +6,16 @@ from infield.heuristics.search.crossings import lay, lift
 from infield.heuristics.search.links import link_between, route_link
 from infield.heuristics.search.randomness import uniform
 from infield.heuristics.search.state import KnownLink, Search, Tally, Tree
-from infield.heuristics.search.tree import Price, ends_change, link_price, move_subtree, penalised, price_move
+from infield.heuristics.search.tree import (
+    Price,
+    copy_outlet,
+    ends_change,
+    feeders_change,
+    link_price,
+    move_subtree,
+    penalised,
+    price_move,
+)
 from infield.kernels import inlined, kernel
 
 
@@ -40,6 +49,7 @@ def _flip_spare(search: Search, number: int) -> None:
     nodes[link.a].degree += change
     nodes[link.b].degree += change
     tally.spares += change
+    tally.feeders += change * (nodes[link.a].kind + nodes[link.b].kind)
     if link.spare:
         search.spares[tally.spares - 1] = number
     else:
@@ -54,7 +64,9 @@ def toggle_spare(search: Search, number: int) -> None:
     link = search.tree.links[number]
     sign = -1 if link.spare else 1
     a, b = ends_change(search.tree, link.a, sign), ends_change(search.tree, link.b, sign)
-    price = (sign * link_price(search.tree, link.length, link.built, 0)[0] + a[0] + b[0], 0.0, float(a[1] + b[1]))
+    nodes = search.tree.nodes
+    ends = a[1] + b[1] + feeders_change(search.tree.tally[0], sign * (nodes[link.a].kind + nodes[link.b].kind))
+    price = (sign * link_price(search.tree, link, 0)[0] + a[0] + b[0], 0.0, float(ends))
     _record(search, price, -1, 0, -1 if link.spare else number, number if link.spare else -1)
     _flip_spare(search, number)
 
@@ -116,11 +128,11 @@ def _measure(search: Search, number: int) -> None:
     tree, link = search.tree, search.tree.links[number]
     tail = tree.nodes[link.a if tree.nodes[link.a].outlet == number else link.b]
     load = 0 if link.spare else tail.load
-    before = link_price(tree, link.length, link.built, load)[0]
+    before = link_price(tree, link, load)[0]
     route_link(search, link)
-    tree.tally[0].cost += link_price(tree, link.length, link.built, load)[0] - before
+    tree.tally[0].cost += link_price(tree, link, load)[0] - before
     if not link.spare:
-        tail.length = link.length
+        copy_outlet(tail, link)
 
 
 @kernel

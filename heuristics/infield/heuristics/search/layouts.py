@@ -8,7 +8,7 @@ from infield.heuristics.search.crossings import lay
 from infield.heuristics.search.links import forget_links, has_room, link_between, outline_link, route_link
 from infield.heuristics.search.rings import close_rings
 from infield.heuristics.search.state import Search, Tally
-from infield.heuristics.search.tree import add_load, attach, ends_price, imbalance, link_price
+from infield.heuristics.search.tree import add_load, attach, ends_price, imbalance, outlet_price
 from infield.heuristics.units import SEARCH
 from infield.kernels import IntTable, inlined, kernel
 
@@ -55,11 +55,11 @@ def _add_up(search: Search) -> None:
         nodes[turbine].degree += 1
         nodes[nodes[turbine].parent].degree += 1
         feeders += nodes[turbine].parent >= tally.turbines
-    tally.feeder_size = tally.turbines // feeders
-    tally.cost = tally.overload = tally.ends = 0.0
+    tally.feeders, tally.feeder_size = feeders, tally.turbines // feeders
+    tally.cost, tally.overload, tally.ends = 0.0, 0.0, max(0, feeders - tally.max_feeders)
     for node in nodes:
         money, ends = ends_price(tree, node, node.degree)
-        link_money, overload = link_price(tree, node.length, node.built, node.load) if node.kind == 0 else (0.0, 0)
+        link_money, overload = outlet_price(tree, node, node.load) if node.kind == 0 else (0.0, 0)
         if node.kind == 1:
             overload = max(0, node.load - node.max_load)
         elif node.parent >= tally.turbines:
@@ -111,7 +111,7 @@ def _add_spares(search: Search, ends: IntTable) -> None:
     for row in range(tally.turbines, len(ends)):
         if ends[row, 0] < 0:
             break
-        if tally.ring or find_built(search.built, ends[row, 0], ends[row, 1]) >= 0:
+        if tally.ring or find_built(search.rulebook.built, ends[row, 0], ends[row, 1]) >= 0:
             add_spare(search, ends[row, 0], ends[row, 1])
     for kept in tree.kept:
         if not kept.removable:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from infield.costing.rulebook import Rulebook, loss_table
+from infield.costing.link_cost import failure_costs, lost_share
+from infield.costing.rulebook import Rulebook, loss_table, offered_prices
 
 # Enough to count kilowatts exactly. The weights of all turbines together then stay within 32 bits.
 MOST_STEPS = 200_000
@@ -26,7 +27,7 @@ def count_loads(rulebook: Rulebook, *, round_up: bool = True, most_steps: int = 
     Rounding up keeps layouts valid. Rounding down keeps bounds true.
     """
     powers = rulebook.stations["power_mw"][: rulebook.turbines]
-    capacity_mw = min(rulebook.cables["capacity_mw"].max(), powers.sum() * (1 + 1e-9))
+    capacity_mw = min(rulebook.largest_mw, powers.sum() * (1 + 1e-9))
     watts = np.maximum(np.rint(powers * 1e6), 1).astype(np.int64)
     weights = watts // np.gcd.reduce(watts)
     step_mw = float(powers[0] / weights[0])
@@ -43,16 +44,14 @@ def count_loads(rulebook: Rulebook, *, round_up: bool = True, most_steps: int = 
 
 
 def price_by_load(rulebook: Rulebook, loads: Loads, tiers: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
-    """The least lifetime price per metre at each load from 0 to the largest that the offer carries.
+    """The least lifetime price per metre of cable at each load from 0 to the largest that the offer carries.
 
     `tiers` gives the tier of each type, or -1 if it is not on offer. Without it every type has its best price.
     """
-    if tiers is None:
-        bought = rulebook.tier_price.min(axis=1)
-    else:
-        bought = np.where(tiers >= 0, rulebook.tier_price[np.arange(len(tiers)), tiers], np.inf)
+    bought = rulebook.cables["best_price"] if tiers is None else offered_prices(rulebook, tiers)
     mw = np.arange(loads.most + 1, dtype=np.float64) * loads.step_mw
     # In parts, since the whole table can be large.
     parts = np.array_split(mw, 1 + len(mw) // 10_000)
     prices = np.concatenate([(loss_table(rulebook, part) + bought[:, None]).min(axis=0) for part in parts])
+    prices += failure_costs(rulebook, mw * lost_share(rulebook))[0]
     return prices[np.isfinite(prices)]

@@ -2,9 +2,11 @@
 
 import math
 
+from infield.costing.link_cost import has_rises, rise
 from infield.heuristics.search.links import forget_links
 from infield.heuristics.search.sorting import sort_by
 from infield.heuristics.search.state import NEIGHBOURS, Search
+from infield.heuristics.search.tree import route_price
 from infield.heuristics.units import SEARCH
 from infield.kernels import Floats, Ints, inlined, kernel
 from infield.routing.checks import keeps_clearance
@@ -73,6 +75,8 @@ def set_placement(search: Search) -> None:
     _find_neighbours(search)
     for station in range(len(nodes)):
         nodes[station].sound = misplacement(search.site, xy[station, 0], xy[station, 1]) == 0
+        if has_rises(search.rulebook.rates[0]):
+            nodes[station].rise_m = rise(search.rulebook, search.site, xy[station, 0], xy[station, 1])[0]
     spacing = 0.0
     for turbine in range(tally.turbines):
         spacing += station_distance(xy, turbine, search.near[turbine, min(1, search.near.shape[1] - 1)])
@@ -80,6 +84,6 @@ def set_placement(search: Search) -> None:
             if not keeps_clearance(search.site, station_distance(xy, turbine, other)):
                 nodes[turbine].sound = nodes[other].sound = False
     # The cost of a typical link, in which temperatures and penalties are measured.
-    price = search.tree.price[min(nodes[0].weight, len(search.tree.price) - 1)]
+    price = route_price(search.tree, min(nodes[0].weight, len(search.tree.price) - 1))
     scale = max(spacing / tally.turbines, 1.0) * price + 1e-3 * search.tree.ends_cost[0, 1]
     tally.scale = scale if scale > 0 else 1.0

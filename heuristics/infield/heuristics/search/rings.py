@@ -4,6 +4,7 @@ import math
 
 from infield.heuristics.search.changes import add_spare, must_stay, toggle_spare
 from infield.heuristics.search.state import Search
+from infield.heuristics.search.tree import route_price
 from infield.kernels import heed, inlined, kernel
 from infield.routing.geometry import station_distance
 
@@ -24,8 +25,9 @@ def _way_home(search: Search, turbine: int) -> tuple[float, int]:
     best = (1e15, -1)
     for substation in range(tally.turbines, len(nodes)):
         metres = station_distance(search.xy, turbine, substation)
-        if nodes[substation].degree >= nodes[substation].most or metres > tally.max_link_m:
-            metres += tally.ends_price / max(search.tree.price[0], 1e-30)
+        full = nodes[substation].degree >= nodes[substation].most or tally.feeders >= tally.max_feeders
+        if full or metres > tally.max_link_m:
+            metres += tally.ends_price / max(route_price(search.tree, 0), 1e-30)
         if metres < best[0] and substation != nodes[turbine].parent:
             best = (metres, substation)
     return best

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from infield.costing.layout import ROUTE_POINTS, most_links
-from infield.costing.rulebook import Built, Rulebook
+from infield.costing.link_cost import failure_costs, lost_share
+from infield.costing.rulebook import UNLIMITED, Rulebook
 from infield.heuristics.search.loads import Loads
 from infield.kernels import Array, Floats, FloatTable, Int32, Ints, IntTable, Points, Record, Records, bundle, roomy
 from infield.routing.chords import Chords, new_chords
@@ -20,7 +21,10 @@ MOST_PLANNED = 12
 class Node(Record):
     """A station in the tree."""
 
-    length: float  # of its outlet, copied here for speed as `built` is
+    length: float  # of its outlet, copied here for speed as the next two and `built` are
+    cable_m: float
+    laying: float
+    rise_m: float  # of each cable that ends here
     end_of_string: float
     parent: Int32
     load: Int32  # in steps of power
@@ -36,6 +40,7 @@ class Node(Record):
     sibling: Int32
     weight: Int32  # its own load
     max_load: Int32
+    bays: Int32  # the feeders that a sweep may give a substation
     sound: bool  # it stands where a legal route can start
 
 
@@ -43,6 +48,8 @@ class KnownLink(Record):
     """A link that the search has looked at."""
 
     length: float  # until it is `routed`, that of the straight line, which is a lower bound
+    cable_m: float
+    laying: float
     a: Int32
     b: Int32
     built: Int32  # the row of the existing cable there, or -1
@@ -59,7 +66,8 @@ class Kept(Record):
     """An existing cable."""
 
     ohmic: float  # money per metre and squared step of load
-    dielectric: float
+    outages: float  # money per metre and step of load
+    idle: float  # money per metre
     saving: float  # by keeping it
     a: Int32
     b: Int32
@@ -92,6 +100,12 @@ class Tally(Record):
     best: float  # the score of `Search.best`
     scale: float  # the cost of a typical link
     max_link_m: float
+    per_cable: float  # the failures that a cable has whatever its length: their cost at no load, and for each step
+    per_step: float
+    stretch: float
+    installation_per_m: float
+    feeders: int  # cables at all substations
+    max_feeders: int
     turbines: int
     focused: int  # rows of `Search.focus` in use; the next six count likewise
     links: int
@@ -116,7 +130,7 @@ class Tree(NamedTuple):
 
     nodes: Records[Node]
     links: Records[KnownLink]
-    price: Floats  # per metre, by load; entry 0 is that of a spare cable
+    price: Floats  # per metre of cable, by load; entry 0 is that of a spare cable
     ends_cost: FloatTable
     kept: Records[Kept]
     tally: Records[Tally]
@@ -126,7 +140,7 @@ class Tree(NamedTuple):
 class Search(NamedTuple):
     tree: Tree
     site: Site
-    built: Records[Built]  # in the rows of `Tree.kept`
+    rulebook: Rulebook  # its `built` has the rows of `Tree.kept`
     xy: Points
     near: IntTable  # [turbine]: the nearest turbines, then the nearest substations
     table: Ints  # open addressing from a pair of stations to its link
@@ -162,7 +176,7 @@ def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
     return Search(
         tree=tree,
         site=site,
-        built=rulebook.built,
+        rulebook=rulebook,
         xy=np.zeros((stations, 2)),
         near=np.zeros((turbines, min(NEIGHBOURS, turbines - 1) + min(3, stations - turbines)), np.int32),
         table=np.full(2 << links.bit_length(), -1, np.int32),
@@ -198,7 +212,9 @@ def _kept(rulebook: Rulebook, loads: Loads) -> Records[Kept]:
     cables = rulebook.cables[built["cable"]]
     kept["a"], kept["b"], kept["removable"] = built["a"], built["b"], built["removable"]
     kept["capacity"] = np.minimum(cables["capacity_mw"] / loads.step_mw, loads.most)
-    kept["ohmic"], kept["dielectric"] = cables["ohmic"] * loads.step_mw**2, cables["dielectric"]
+    idle, one_step = failure_costs(rulebook, np.array([0, loads.step_mw]) * lost_share(rulebook))[0]
+    kept["ohmic"], kept["outages"] = cables["ohmic"] * loads.step_mw**2, one_step - idle
+    kept["idle"] = cables["dielectric"] + idle
     kept["saving"] = built["removal_cost"] + built["refund"]
     return kept
 
@@ -206,6 +222,11 @@ def _kept(rulebook: Rulebook, loads: Loads) -> Records[Kept]:
 def _tally(rulebook: Rulebook, loads: Loads) -> Records[Tally]:
     tally = Tally.zeros(1)
     tally["turbines"], tally["max_link_m"], tally["ring"] = rulebook.turbines, rulebook.max_link_m, rulebook.ring
+    idle, one_step = failure_costs(rulebook, np.array([0, loads.step_mw]) * lost_share(rulebook))[1]
+    tally["per_cable"], tally["per_step"] = idle, one_step - idle
+    for rate in ("stretch", "installation_per_m"):
+        tally[rate] = rulebook.rates[rate]
+    tally["max_feeders"] = rulebook.max_feeders if len(rulebook.stations) > rulebook.turbines + 1 else UNLIMITED
     tally["plain"] = not rulebook.ring and not len(rulebook.built)
     tally["power_limits"] = np.isfinite(rulebook.stations["max_mw"]).any()
     tally["balance_weight"] = rulebook.balanced * round(loads.weights.mean())

@@ -15,17 +15,40 @@ Price = tuple[float, float, float]
 
 
 @inlined
-def link_price(tree: Tree, length: float, built: int, load: int) -> tuple[float, int]:
+def link_price(tree: Tree, link: KnownLink, load: int) -> tuple[float, int]:
+    return _price(tree, link.cable_m, link.laying, link.built, load)
+
+
+@inlined
+def outlet_price(tree: Tree, node: Node, load: int) -> tuple[float, int]:
+    return _price(tree, node.cable_m, node.laying, node.built, load)
+
+
+@inlined
+def _price(tree: Tree, cable_m: float, laying: float, built: int, load: int) -> tuple[float, int]:
     """Money and overload of a link at a load. An existing cable is kept if that is cheaper."""
-    most = len(tree.price) - 1
-    new = length * tree.price[min(load, most)]
+    most, tally = len(tree.price) - 1, tree.tally[0]
+    failures = tally.per_cable + tally.per_step * load
+    new = cable_m * tree.price[min(load, most)] + laying
     if built < 0:
-        return new, max(0, load - most)
+        return new + failures, max(0, load - most)
     kept = tree.kept[built]
-    old = length * (kept.ohmic * load * load + kept.dielectric) - kept.saving
+    old = cable_m * ((kept.ohmic * load + kept.outages) * load + kept.idle) - kept.saving
     if kept.removable and ((new < old and load <= most) or load > kept.capacity):
-        return new, max(0, load - most)
-    return old, max(0, load - kept.capacity)
+        return new + failures, max(0, load - most)
+    return old + failures, max(0, load - kept.capacity)
+
+
+@inlined
+def route_price(tree: Tree, load: int) -> float:
+    """What one more metre of a new link's route costs at a load."""
+    return tree.price[load] * tree.tally[0].stretch + tree.tally[0].installation_per_m
+
+
+@inlined
+def feeders_change(tally: Tally, change: int) -> int:
+    """In the cable ends that all substations together have too many."""
+    return max(0, tally.feeders + change - tally.max_feeders) - max(0, tally.feeders - tally.max_feeders)
 
 
 @inlined
@@ -67,8 +90,12 @@ def _feeder_strain(nodes: Records[Node], tally: Tally, parent: int, top: int) ->
 
 @inlined
 def _reload(tree: Tree, node: Node, load: int) -> tuple[float, int]:
-    new_money, new_overload = link_price(tree, node.length, node.built, load)
-    old_money, old_overload = link_price(tree, node.length, node.built, node.load)
+    if node.built < 0:
+        most, old = len(tree.price) - 1, node.load
+        money = node.cable_m * (tree.price[min(load, most)] - tree.price[min(old, most)])
+        return money + tree.tally[0].per_step * (load - old), max(load, most) - max(old, most)
+    new_money, new_overload = outlet_price(tree, node, load)
+    old_money, old_overload = outlet_price(tree, node, node.load)
     return new_money - old_money, new_overload - old_overload
 
 
@@ -77,8 +104,8 @@ def price_move(tree: Tree, turbine: int, parent: int, top: int, link: KnownLink)
     """What the move would change. The money is infinite if the move would not leave a tree."""
     nodes, tally = tree.nodes, tree.tally[0]
     moved, old_parent = nodes[top].load, wide(nodes[top].parent)
-    money, overload = link_price(tree, link.length, link.built, moved)
-    old_money, old_overload = link_price(tree, nodes[top].length, nodes[top].built, moved)
+    money, overload = link_price(tree, link, moved)
+    old_money, old_overload = outlet_price(tree, nodes[top], moved)
     money, overload = money - old_money, overload - old_overload
     # An ancestor carries more turbines than its descendants, so the side with fewer has not reached the meeting.
     gains, loses = parent, old_parent
@@ -96,7 +123,7 @@ def price_move(tree: Tree, turbine: int, parent: int, top: int, link: KnownLink)
             return math.inf, 0.0, 0.0
         change, at = _reload(tree, nodes[at], moved - nodes[at].load), nodes[at].parent
         money, overload = money + change[0], overload + change[1]
-    ends = 0
+    ends = feeders_change(tally, nodes[parent].kind - nodes[old_parent].kind)
     for gainer, loser in ((turbine, top), (parent, old_parent)):
         if gainer != loser:
             gain, loss = ends_change(tree, gainer, 1), ends_change(tree, loser, -1)
@@ -112,10 +139,16 @@ def penalised(tally: Tally, price: Price) -> float:
 
 
 @inlined
+def copy_outlet(node: Node, link: KnownLink) -> None:
+    node.length, node.cable_m, node.laying, node.built = link.length, link.cable_m, link.laying, link.built
+
+
+@inlined
 def attach(tree: Tree, turbine: int, parent: int, outlet: int) -> None:
     """Set a turbine's outlet, leaving loads and degrees alone."""
     node, link = tree.nodes[turbine], tree.links[outlet]
-    node.parent, node.outlet, node.length, node.built = parent, outlet, link.length, link.built
+    node.parent, node.outlet = parent, outlet
+    copy_outlet(node, link)
     # A substation may have thousands of children, and no move needs them listed.
     if tree.nodes[parent].kind == 0:
         node.sibling, tree.nodes[parent].child = tree.nodes[parent].child, turbine
@@ -144,11 +177,12 @@ def add_load(nodes: Records[Node], station: int, load: int, size: int) -> None:
 
 @kernel
 def move_subtree(tree: Tree, turbine: int, parent: int, top: int, outlet: int) -> None:
-    """Make the move. Keeps loads, degrees and child lists true, but not the tally."""
+    """Make the move. Keeps loads, degrees and child lists true, but not the tally's prices."""
     nodes = tree.nodes
     load, size = nodes[top].load, nodes[top].turbines
     add_load(nodes, nodes[top].parent, -load, -size)
     add_load(nodes, parent, load, size)
+    tree.tally[0].feeders += nodes[parent].kind - nodes[nodes[top].parent].kind
     for gainer, loser in ((turbine, top), (parent, wide(nodes[top].parent))):
         nodes[gainer].degree += 1
         nodes[loser].degree -= 1

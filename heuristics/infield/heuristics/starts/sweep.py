@@ -16,7 +16,7 @@ from infield.routing.geometry import station_distance
 @inlined
 def _room(search: Search, substation: int) -> int:
     node, most = search.tree.nodes[substation], len(search.tree.price) - 1
-    return min(node.max_load, node.most * most)
+    return min(node.max_load, node.bays * most)
 
 
 @inlined
@@ -29,6 +29,24 @@ def _nearest_substation(search: Search, turbine: int, barred: int) -> tuple[floa
     return best, nearest
 
 
+@inlined
+def _allot_bays(search: Search, collected: Ints) -> None:
+    """Under a limit for the whole farm, each bay goes to the substation with the most load still to be carried."""
+    nodes, tally, most = search.tree.nodes, search.tree.tally[0], len(search.tree.price) - 1
+    limited, at_once = tally.max_feeders < 2 * tally.turbines, 1 + tally.ring
+    for node in nodes[tally.turbines :]:
+        node.bays = 0 if limited else node.most
+    for _ in range(tally.max_feeders // at_once if limited else 0):
+        largest, neediest = -math.inf, -1
+        for substation in range(tally.turbines, len(nodes)):
+            node = nodes[substation]
+            left = min(collected[substation], node.max_load) - node.bays * most
+            if node.bays + at_once <= node.most and left > largest:
+                largest, neediest = left, substation
+        if neediest >= 0:
+            nodes[neediest].bays += at_once
+
+
 @kernel
 def _share_out(search: Search, homes: Ints) -> None:
     """Send each turbine to the nearest substation. A full one is handicapped until its edge turbines leave."""
@@ -39,6 +57,7 @@ def _share_out(search: Search, homes: Ints) -> None:
     for turbine in range(turbines):
         homes[turbine] = _nearest_substation(search, turbine, -1)[1]
         collected[homes[turbine]] += nodes[turbine].weight
+    _allot_bays(search, collected)
     for _ in range(8 * turbines if len(nodes) > turbines + 1 else 0):
         heed()
         full = turbines
@@ -102,7 +121,7 @@ def _cut_sectors(search: Search, substation: int, members: Ints, extra: int, shu
     for turbine in members:
         left += nodes[turbine].weight
     feeders = (left + most - 1) // most + extra
-    feeders = max(1, min(feeders + (tally.ring and feeders % 2), nodes[substation].most))
+    feeders = max(1, min(feeders + (tally.ring and feeders % 2), nodes[substation].bays))
     first = 0
     while first < len(members):
         share = left / max(feeders, 1)
@@ -112,7 +131,7 @@ def _cut_sectors(search: Search, substation: int, members: Ints, extra: int, shu
         while last < len(members):
             weight = nodes[members[last]].weight
             enough = (last - first) * feeders >= len(members) - first if tally.balance_weight else load >= share
-            if enough or (load + weight > most and (feeders > 1 or nodes[substation].most > len(members))):
+            if enough or (load + weight > most and (feeders > 1 or nodes[substation].bays > len(members))):
                 break
             last, load = last + 1, load + weight
         _wire_sector(search, substation, members[first:last])

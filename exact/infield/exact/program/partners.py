@@ -1,0 +1,64 @@
+"""The part of a ring's outages that it cannot avoid.
+
+When a cable fails, its load must pass the feeder at the ring's other end, its partner. So a column also says how loaded
+that feeder is, and is charged what the largest type would lose there.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from infield.costing.rings import curtailed
+from infield.costing.rulebook import Rulebook, loss_table
+from infield.exact.program.links import Links
+from infield.exact.program.ratings import Ratings
+from infield.exact.program.rows import Row, make_row
+from infield.kernels import Floats, Indices
+
+
+def as_partner(ratings: Ratings, loads: Indices) -> Indices:
+    return np.searchsorted(ratings.partner_loads, loads, side="right") - 1
+
+
+def partner_rows(rulebook: Rulebook, ratings: Ratings) -> Iterator[Row]:
+    """A string has one partner all along, and feeders are each other's partners."""
+    if not ratings.partner.any():
+        return
+    row, partner, own = partial(make_row, len(ratings)), ratings.partner, as_partner(ratings, ratings.load)
+    for turbine, weight in enumerate(ratings.loads.weights.tolist()):
+        yield row([turbine], leaving=partner * (ratings.load > weight), entering=-partner, low=0, high=0)
+    substations, loaded = range(rulebook.turbines, len(rulebook.stations)), ratings.load > 0
+    yield row(substations, entering=np.where(loaded, partner == 0, -1), low=0, high=0)
+    for a, b in combinations(range(1, len(ratings.partner_loads)), 2):
+        yield row(
+            substations, entering=((own == a) & (partner == b)) * 1 - ((own == b) & (partner == a)), low=0, high=0
+        )
+
+
+class FeederOutages:
+    """A feeder either has the largest type, or loses more whenever a cable of its partner's string fails."""
+
+    def __init__(self, rulebook: Rulebook, ratings: Ratings, links: Links) -> None:
+        self._links, self._turbines, rates = links, rulebook.turbines, rulebook.rates[0]
+        prices = loss_table(rulebook, ratings.mw) + rulebook.cables["best_price"][:, None]
+        self._dearer = prices - np.where(np.isfinite(prices).any(axis=0), prices.min(axis=0), 0)
+        # No cable fails more seldom than the shortest. Those of the partner carry at least these loads.
+        shortest_m = np.nan_to_num(links.cable_m.min(), posinf=0)
+        failures = shortest_m * rates["failures_per_m"] + rates["failures_per_cable"]
+        capacities, most_mw = rulebook.cables["capacity_mw"][:, None], rulebook.stations["power_mw"].max()
+        self._outages = np.zeros(prices.shape)
+        for turbines in range(int(ratings.partner_mw.max() / most_mw) + 1):
+            added_mw = ratings.partner_mw - turbines * most_mw
+            mw = np.where(added_mw > 0, ratings.mw + added_mw, 0)
+            more = curtailed(rulebook, mw, capacities) - curtailed(rulebook, mw, rulebook.largest_mw)
+            self._outages += failures * rates["outage_per_mw"] * more
+
+    def costs(self, tails: Indices, heads: Indices, ratings: Indices) -> Floats:
+        tails, heads, ratings = np.broadcast_arrays(tails, heads, ratings)
+        costs, feeders = np.zeros(heads.shape), heads >= self._turbines
+        cable_m, ratings = self._links.cable_m[tails[feeders], heads[feeders]], ratings[feeders]
+        with np.errstate(invalid="ignore"):
+            costs[feeders] = np.fmin.reduce(cable_m * self._dearer[:, ratings] + self._outages[:, ratings], axis=0)
+        return costs

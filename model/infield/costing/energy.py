@@ -1,0 +1,72 @@
+"""What the turbines give over time, and what the cables make of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from infield.kernels import Floats, FloatTable
+from infield.model.farm import Farm
+from infield.model.parts import Cable, Losses, Wind
+
+HOURS_PER_YEAR = 8760
+_WIND_STEP = 0.05  # m/s
+
+
+@dataclass(frozen=True)
+class Output:
+    """Fractions of rated power, each with its share of the time. Standstill may be left out."""
+
+    levels: Floats
+    shares: Floats
+
+    @property
+    def mean(self) -> float:
+        return float((self.shares * self.levels).sum())
+
+    @property
+    def mean_square(self) -> float:
+        return float((self.shares * self.levels**2).sum())
+
+    def tails(self) -> FloatTable:
+        """Rows of a level, rising, the share of the time at it or above, and the mean output that this time adds."""
+        levels, level_of = np.unique(self.levels, return_inverse=True)
+        shares = np.bincount(level_of, self.shares)
+        table = np.column_stack([levels, *(part[::-1].cumsum()[::-1] for part in (shares, shares * levels))])
+        return np.vstack([table, [math.inf, 0, 0]])
+
+
+def farm_output(losses: Losses | None) -> Output:
+    if losses and losses.wind:
+        return _wind_output(losses.wind)
+    levels = np.array((losses.output_series or [losses.capacity_factor]) if losses else [0.0], float)
+    return Output(levels, np.full(len(levels), 1 / len(levels)))
+
+
+def _wind_output(wind: Wind) -> Output:
+    """The midpoint rule, on each sloping piece of the power curve."""
+    speeds, outputs = np.array(wind.power_curve).T
+    steps = np.where(np.diff(outputs) == 0, 1, np.maximum(1, np.ceil(np.diff(speeds) / _WIND_STEP))).astype(int)
+    points, edges = np.append(0, steps.cumsum()), np.arange(steps.sum() + 1)
+    edge_speeds, beyond = np.interp(edges, points, speeds), np.zeros(len(edges))
+    with np.errstate(over="ignore"):
+        for sector in wind.sectors:
+            beyond += sector.share * np.exp(-((edge_speeds / sector.a) ** sector.k))
+    shares = -np.diff(beyond) / sum(sector.share for sector in wind.sectors)
+    return Output(np.interp(edges[1:] - 0.5, points, outputs), shares)
+
+
+def annuity(losses: Losses) -> float:
+    """What one unit a year is worth over the farm's life."""
+    rate = losses.discount_rate
+    return -math.expm1(-losses.years * math.log1p(rate)) / rate if rate else losses.years
+
+
+def loss_watts(farm: Farm, cable: Cable, mean_square: float) -> tuple[float, float]:
+    """The mean losses in a metre: the ohmic ones for each squared MW of rated power, and the dielectric ones."""
+    if farm.losses is None:
+        return 0.0, 0.0
+    assert farm.voltage_kv is not None and cable.resistance_ohm_per_km is not None
+    amps_per_mw = 1e3 / (math.sqrt(3) * farm.voltage_kv * farm.power_factor)
+    siemens = math.tau * farm.losses.frequency_hz * cable.capacitance_uf_per_km / 1e9 * cable.tan_delta
+    return 3 * cable.resistance_ohm_per_km / 1e3 * amps_per_mw**2 * mean_square, siemens * (farm.voltage_kv * 1e3) ** 2

@@ -1,0 +1,118 @@
+"""The balanced AC load flow of a layout, by power-grid-model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infield.costing.layout import LaidLink
+from infield.kernels import Floats, Records
+from infield.model.farm import Farm
+from infield.model.result import LoadFlow
+
+# The short-circuit power, in VA, that makes a busbar stiff, and the least impedance that leaves a solvable system.
+_STIFF_VA, _LEAST_OHM = 1e30, 1e-6
+
+
+class NoSolution(Exception):
+    """The cables cannot carry rated power at any voltage."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """With the current of each link, and the voltage at its tail. A spare is open at both ends."""
+
+    summary: LoadFlow
+    current_a: Floats
+    voltage_pu: Floats
+    loading: Floats  # NaN for a type with no ampacity
+
+
+def has_load_flow(farm: Farm) -> bool:
+    rated = farm.turbine_mw or all(turbine.power_mw for turbine in farm.turbines)
+    return bool(farm.voltage_kv and rated) and all(c.resistance_ohm_per_km is not None for c in farm.cables)
+
+
+def load_library() -> Any:
+    """Slow to import, and needed only for results."""
+    import power_grid_model
+
+    return power_grid_model
+
+
+def solve_load_flow(farm: Farm, links: Records[LaidLink]) -> Flows:
+    library, busbar_pu = load_library(), farm.grid.lowest_voltage_pu
+    hertz = farm.losses.frequency_hz if farm.losses else 50.0
+    network = _network(farm, links, hertz)
+    try:
+        # The library needs a frequency. For direct current `_network` has left out all that depends on it.
+        rated = library.PowerGridModel(network, system_frequency=hertz or 50.0).calculate_power_flow()
+        network["sym_gen"]["status"] = 0
+        idle = library.PowerGridModel(network, system_frequency=hertz or 50.0).calculate_power_flow()
+    except library.errors.PowerGridError:
+        raise NoSolution from None
+    lines, voltage_pu = rated["line"], rated["node"]["u_pu"]
+    current_a = np.maximum(lines["i_from"], lines["i_to"])
+    ampacities = np.array([cable.ampacity_a or math.nan for cable in farm.cables]) * farm.grid.derating
+    loading = current_a / ampacities[links["cable"]]
+    summary = LoadFlow(
+        losses_mw=max(0.0, float((lines["p_from"] + lines["p_to"]).sum()) / 1e6),
+        voltage_rise=max(0.0, float(voltage_pu.max()) - busbar_pu),
+        max_loading=None if np.isnan(loading).all() else float(np.nanmax(loading)),
+        # From the lines: a stiff source's own power is the small difference of large numbers.
+        charging_mvar=0.0 - float(idle["line"]["q_to"][links["head"] >= len(farm.turbines)].sum()) / 1e6,
+    )
+    return Flows(summary, current_a, voltage_pu[links["tail"]], loading)
+
+
+def _network(farm: Farm, links: Records[LaidLink], hertz: float) -> dict[str, Any]:
+    assert farm.voltage_kv
+    turbines, stations = len(farm.turbines), len(farm.stations)
+    per_km = [(c.resistance_ohm_per_km, c.inductance_mh_per_km, c.capacitance_uf_per_km) for c in farm.cables]
+    ohm, millihenry, microfarad = np.array(per_km, float)[links["cable"]].T * links["cable_m"] / 1e3
+    watts, closed = farm.powers_mw() * 1e6, ~links["spare"]
+    parts: dict[str, tuple[int, dict[str, Any]]] = {
+        "node": (stations, {"u_rated": farm.voltage_kv * 1e3}),
+        "line": (
+            len(links),
+            {"from_node": links["tail"], "to_node": links["head"], "from_status": closed, "to_status": closed}
+            | {"r1": np.maximum(ohm, _LEAST_OHM), "x1": math.tau * hertz * millihenry / 1e3}
+            | {"c1": microfarad / 1e6 * (hertz > 0)}
+            | {"tan1": np.array([cable.tan_delta for cable in farm.cables])[links["cable"]]},
+        ),
+        "sym_gen": (
+            turbines,
+            {"node": range(turbines), "status": 1, "type": load_library().LoadGenType.const_power}
+            | {"p_specified": watts, "q_specified": watts * math.tan(math.acos(farm.power_factor))},
+        ),
+        "source": (
+            stations - turbines,
+            {"node": range(turbines, stations), "status": 1, "u_ref": farm.grid.lowest_voltage_pu, "sk": _STIFF_VA},
+        ),
+    }
+    network, first_id = {}, 0
+    for name, (count, fields) in parts.items():
+        network[name] = load_library().initialize_array("input", name, count)
+        for field, values in (fields | {"id": range(first_id, first_id + count)}).items():
+            network[name][field] = values
+        first_id += count
+    return network
+
+
+def flow_warnings(farm: Farm, links: Records[LaidLink], flows: Flows) -> list[str]:
+    found, limit, ids = [], farm.grid.max_voltage_rise, [station.id for station in farm.stations]
+    if limit is not None and flows.summary.voltage_rise > limit:
+        at = ids[links[int(flows.voltage_pu.argmax())]["tail"]]
+        found.append(
+            f"the voltage rises by {flows.summary.voltage_rise:.4f} pu at {at}, and max_voltage_rise is {limit:g}"
+        )
+    if over := int((flows.loading > 1 + 1e-9).sum()):
+        row = int(np.nanargmax(flows.loading))
+        name = f"{ids[links[row]['tail']]}-{ids[links[row]['head']]}"
+        found.append(
+            f"in the load flow {name} carries {flows.current_a[row]:.1f} A, "
+            f"{100 * flows.loading[row]:.1f} % of its ampacity"
+            + (f", and is the fullest of {over} cables above 100 %" if over > 1 else "")
+        )
+    return found
