@@ -47,6 +47,28 @@ def hostile_farm(**keys):
     return Farm.from_mapping(data)
 
 
+def lifetime_data(*arguments, **keys):
+    """`farm_data` with all that a lifetime cost and a load flow draw on."""
+    electrics = {"inductance_mh_per_km": 0.4, "capacitance_uf_per_km": 0.2}
+    cables = [
+        {"name": "thin", "price_per_m": 100, "ampacity_a": 250, "resistance_ohm_per_km": 0.2} | electrics,
+        {"name": "thick", "price_per_m": 150, "ampacity_a": 400, "resistance_ohm_per_km": 0.1} | electrics,
+    ]
+    wind = {"sectors": [{"a": 10, "k": 2}], "power_curve": [[3, 0], [11, 1], [25, 1]]}
+    lifetime = {
+        "cables": cables,
+        "turbine_mw": 10,
+        "voltage_kv": 66,
+        "installation_per_m": 50,
+        "water_depth_m": 30,
+        "losses": {"price_per_kwh": 0.07, "years": 25, "wind": wind},
+        "allowance": {"slack": 0.02, "per_end_m": 25, "depth_factor": 1},
+        "failures": {"repair_days": 60, "per_km_year": 0.003, "repair_cost": 1e6},
+        "grid": {"lowest_voltage_pu": 0.95, "derating": 0.9, "fault_ka": 20},
+    }
+    return farm_data(*arguments, **lifetime | keys)
+
+
 def two_strings(farm):
     """A priced result for a farm of six turbines and the cables of `farm_data`."""
     prices = {cable.name: cable.price_per_m for cable in farm.cables}

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from infield.model import Farm, Progress, Result
+from infield.report.accounts import bought_m
+from infield.report.electrics import load_flow_figures
 from infield.report.wording import BOUND_COVERS, counted, money, percent, verdict, who_did_what
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ def summary(farm: Farm, result: Result) -> str:
         heading,
         _costs(farm, result),
         _cables(farm, result),
+        _electrics(farm, result),
         "\n".join(filter(None, (_feeders(farm, result), _search(result)))),
         _remarks("Violations", result.violations),
         _remarks("Warnings", result.warnings),
@@ -62,6 +65,7 @@ def _costs(farm: Farm, result: Result) -> str:
     rows = [
         ("Cable", money(cost.cable, farm), ""),
         ("Losses", money(cost.losses, farm), ""),
+        *([("Outages", money(cost.outages, farm), "")] if farm.failures or cost.outages else []),
         ("Connections", money(cost.connections, farm), ""),
         ("Total", money(cost.total, farm), ""),
     ]
@@ -81,11 +85,30 @@ def _cables(farm: Farm, result: Result) -> str:
         for cable in farm.cables
     }
     rows = [
-        (name, f"{len(links):,}", f"{sum(link.length_m or 0 for link in links):,.0f} m")
+        (
+            name,
+            f"{len(links):,}",
+            f"{sum(link.length_m or 0 for link in links):,.0f} m",
+            f"{sum(map(bought_m, links)):,.0f} m",
+        )
         for name, links in (*kinds.items(), ("All", result.links))
         if links
     ]
-    return _table([("Type", "Links", "Length"), *rows], "<>>") if rows else ""
+    shown = 4 if any(row[2] != row[3] for row in rows) else 3
+    table = [row[:shown] for row in (("Type", "Links", "Length", "With allowances"), *rows)]
+    return _table(table, "<>>>"[:shown]) if rows else ""
+
+
+def _electrics(farm: Farm, result: Result) -> str:
+    rows = []
+    if year := result.energy:
+        lost = {"Lost as heat": year.losses_mwh} | ({"Lost in outages": year.outages_mwh} if farm.failures else {})
+        for name, mwh in lost.items():
+            rows.append((name, f"{mwh:,.0f}", f"MWh a year, {percent(mwh / (year.produced_mwh or 1))}"))
+        if farm.failures:
+            rows.append(("Cable availability", f"{100 * year.availability:.3f}", "%"))
+    rows += [(name, f"{value:,.{digits}f}", unit) for name, value, unit, digits in load_flow_figures(farm, result)]
+    return _table(rows, "<><") if rows else ""
 
 
 def _feeders(farm: Farm, result: Result) -> str:

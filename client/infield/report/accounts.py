@@ -1,4 +1,4 @@
-"""The tables that spreadsheets and the report share: schedule, bill of materials, costs and assumptions."""
+"""The tables that spreadsheets and the report share: schedule, bill of materials, costs and catalogue."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,9 +8,12 @@ from typing import Any
 from infield.model import Farm, Link, Result
 from infield.model.farm import POWER_SLACK
 from infield.model.parts import Cable
-from infield.report.wording import BOUND_COVERS, counted, money, percent, verdict, who_did_what
+from infield.report.wording import BOUND_COVERS, money, verdict, who_did_what
 
 Value = str | float | None
+
+# The schedule's last columns, with their decimals. A file has the coordinates before them.
+ELECTRICAL_COLUMNS = {"cable_m": 1, "current_a": 0, "loading_percent": 1, "voltage_pu": 4}
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,33 @@ def _by_feeder(result: Result) -> list[tuple[int | None, Link]]:
     return [*ordered.values(), *((None, link) for link in result.links if id(link) not in ordered)]
 
 
+def numbered_links(result: Result) -> dict[int, list[Link]]:
+    """The links of each feeder by its number, from the substation outward."""
+    feeders: dict[int, list[Link]] = {}
+    for number, link in _by_feeder(result):
+        if number:
+            feeders.setdefault(number, []).append(link)
+    return feeders
+
+
+def bought_m(link: Link) -> float:
+    """A result stored by an earlier release has no `cable_m`, and no allowances either."""
+    return (link.length_m or 0.0) if link.cable_m is None else link.cable_m
+
+
+def loading_percent(farm: Farm, link: Link) -> float | None:
+    """The current against the derated ampacity, where there are both."""
+    ampacity_a = next((cable.ampacity_a for cable in farm.cables if cable.name == link.cable), None)
+    return (
+        100 * link.current_a / (ampacity_a * farm.grid.derating) if ampacity_a and link.current_a is not None else None
+    )
+
+
+def electrical_values(farm: Farm, link: Link) -> dict[str, float | None]:
+    values = (bought_m(link), link.current_a, loading_percent(farm, link), link.voltage_pu)
+    return dict(zip(ELECTRICAL_COLUMNS, values, strict=True))
+
+
 def has_power(farm: Farm) -> bool:
     return bool(farm.turbine_mw) or all(turbine.power_mw for turbine in farm.turbines)
 
@@ -67,8 +97,8 @@ def turbines_carried(farm: Farm, cable: Cable) -> int:
     return int(farm.capacity_mw(cable) * POWER_SLACK / farm.powers_mw().max())
 
 
-def _price_per_m(cable: Cable, bought_m: float) -> float:
-    reached = {tier.from_m: tier.price_per_m for tier in cable.price_tiers if bought_m >= tier.from_m - 1e-6}
+def _price_per_m(cable: Cable, metres: float) -> float:
+    reached = {tier.from_m: tier.price_per_m for tier in cable.price_tiers if metres >= tier.from_m - 1e-6}
     return reached[max(reached)] if reached else cable.price_per_m
 
 
@@ -90,22 +120,24 @@ def schedule(farm: Farm, result: Result) -> Sheet:
             flows[link] if rated else None,
             100 * flows[link] / capacity.get(link.cable or "", math.inf),
             link_state(link),
+            *electrical_values(farm, link).values(),
         )
         for feeder, link in _by_feeder(result)
     ]
     headings = ("from", "to", "cable", "load", "length_m", "feeder", "power_mw", "utilisation_percent", "state")
-    return Sheet("Cable schedule", headings, rows, {"length_m": 1, "power_mw": 1, "utilisation_percent": 0})
+    decimals = {"length_m": 1, "power_mw": 1, "utilisation_percent": 0} | ELECTRICAL_COLUMNS
+    return Sheet("Cable schedule", (*headings, *ELECTRICAL_COLUMNS), rows, decimals)
 
 
 def bill_of_materials(farm: Farm, result: Result) -> Sheet:
-    """What is to be bought. It adds up to the cost without the losses."""
+    """What is to be bought. Cable goes by its metres with allowances, and installation by those of the routes."""
     rows: list[tuple[Any, ...]] = []
     bought = [link for link in result.links if not link.kept]
     for cable in farm.cables:
-        if lengths := [link.length_m or 0 for link in bought if link.cable == cable.name]:
+        if lengths := [bought_m(link) for link in bought if link.cable == cable.name]:
             price = _price_per_m(cable, sum(lengths))
             rows.append((cable.name, len(lengths), sum(lengths), price, price * sum(lengths)))
-    metres = sum(row[2] for row in rows)
+    metres = sum(link.length_m or 0 for link in bought)
     if farm.installation_per_m:
         rows.append(("Installation", None, metres, farm.installation_per_m, farm.installation_per_m * metres))
     kept = {frozenset((link.from_id, link.to_id)) for link in result.links if link.kept}
@@ -128,6 +160,7 @@ def cost_parts(result: Result) -> list[tuple[str, float]]:
         ("Cables and installation", cost.cable),
         ("Connections", cost.connections),
         ("Lifetime losses", cost.losses),
+        ("Lifetime outages and repairs", cost.outages),
     ]
 
 
@@ -169,65 +202,13 @@ def catalogue(farm: Farm) -> Sheet:
             turbines_carried(farm, cable),
             cable.resistance_ohm_per_km,
             "; ".join(f"{tier.price_per_m:,g} from {tier.from_m:,.0f} m" for tier in cable.price_tiers) or None,
+            cable.inductance_mh_per_km or None,
+            cable.capacitance_uf_per_km or None,
+            cable.short_circuit_ka,
         )
         for cable in farm.cables
     ]
     headings = ("cable", "price_per_m", "ampacity_a", "capacity_mw", "turbines", "resistance_ohm_per_km", "price_tiers")
     decimals = {"price_per_m": 2, "ampacity_a": 0, "capacity_mw": 1, "resistance_ohm_per_km": 3}
-    return Sheet("Cable catalogue", headings, rows, decimals)
-
-
-def assumptions(farm: Farm) -> list[tuple[str, str]]:
-    powers, terms, bed = farm.powers_mw(), farm.connections, farm.seabed
-    rating = (
-        f" of {' to '.join(f'{p:g}' for p in sorted({powers.min(), powers.max()}))} MW, {powers.sum():,g} MW in all"
-    )
-    facts = {
-        "Turbines": f"{len(powers):,}{rating if has_power(farm) else ''}",
-        "Substations": "; ".join(_substation(s.id, s.max_feeders, s.max_mw) for s in farm.substations),
-        "Voltage": farm.voltage_kv and f"{farm.voltage_kv:g} kV at a power factor of {farm.power_factor:g}",
-        "Installation": f"{money(farm.installation_per_m, farm)} a metre",
-        "Losses": _losses(farm),
-        "Each cable end": terms.per_cable_end and money(terms.per_cable_end, farm),
-        "Each end of a string": terms.end_of_string and money(terms.end_of_string, farm),
-        "A turbine with 1, 2, … cables": "; ".join(money(cost, farm) for cost in terms.turbine_by_count[:20]),
-        "A substation with 1, 2, … cables": "; ".join(money(cost, farm) for cost in terms.substation_by_count[:20]),
-        "Rules": "; ".join(_rules(farm)),
-        "Existing cables": len(farm.existing),
-        "Boundary": farm.boundary and f"a polygon of {len(farm.boundary):,} corners",
-        "Obstacles": len(farm.obstacles),
-        "Lengths": (f"along the seabed, on a grid of {bed.dx:.4g} × {bed.dy:.4g} m" if bed else "on a flat seabed")
-        + ", with nothing added for slack or for the rise to a platform",
-        "Steepest slope": bed and bed.max_slope_deg and f"{bed.max_slope_deg:g}°",
-        "Coordinates": farm.crs + (f", projected from {farm.input_crs}" if farm.input_crs else ""),
-    }
-    return [(name, str(value)) for name, value in facts.items() if value]
-
-
-def _substation(name: str, feeders: int | None, power_mw: float | None) -> str:
-    limits = " and ".join(([counted(feeders, "cable")] if feeders else []) + ([f"{power_mw:g} MW"] if power_mw else []))
-    return f"{name} (at most {limits})" if limits else name
-
-
-def _losses(farm: Farm) -> str:
-    if not (losses := farm.losses):
-        return "not priced"
-    series = losses.output_series
-    output = f"a series of {len(series):,} outputs" if series else f"a capacity factor of {losses.capacity_factor:g}"
-    discount = f"discounted at {percent(losses.discount_rate)}" if losses.discount_rate else "not discounted"
-    price = f"{losses.price_per_kwh:g} {farm.currency}".strip()
-    return f"{price} a kWh for {losses.years:g} years, {discount}, with {output}, at {losses.frequency_hz:g} Hz"
-
-
-def _rules(farm: Farm) -> list[str]:
-    rules = farm.rules
-    phrases = (
-        f"{rules.topology} topology",
-        "no crossings",
-        rules.max_cables_per_turbine and f"at most {counted(rules.max_cables_per_turbine, 'cable')} at a turbine",
-        rules.max_cable_types and f"at most {counted(rules.max_cable_types, 'cable type')}",
-        rules.clearance_m and f"{rules.clearance_m:g} m clearance from other stations",
-        rules.max_link_m and f"no link over {rules.max_link_m:,g} m",
-        rules.balanced and "balanced feeders",
-    )
-    return [str(phrase) for phrase in phrases if phrase]
+    more = {"inductance_mh_per_km": 2, "capacitance_uf_per_km": 2, "short_circuit_ka": 1}
+    return Sheet("Cable catalogue", (*headings, *more), rows, decimals | more)

@@ -10,10 +10,12 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from infield.model import Farm, Result
-from infield.report import accounts, wording
+from infield.model import Farm, Link, Result
+from infield.report import accounts, electrics, wording
 from infield.report.accounts import Sheet, Value
+from infield.report.assumptions import assumptions
 from infield.report.scene import DEPTH_COLOURS, Point, Scene, build_scene, printable
+from infield.report.single_line import COLUMNS, diagrams
 
 _HEADINGS = {
     "load": "Load (turbines)",
@@ -23,6 +25,17 @@ _HEADINGS = {
     "ampacity_a": "Ampacity (A)",
     "capacity_mw": "Capacity (MW)",
     "resistance_ohm_per_km": "Resistance (Ω/km)",
+    "inductance_mh_per_km": "Inductance (mH/km)",
+    "capacitance_uf_per_km": "Capacitance (µF/km)",
+    "short_circuit_ka": "Short circuit (kA, 1 s)",
+    "cable_m": "With allowances (m)",
+    "current_a": "Current (A)",
+    "loading_percent": "Loading (%)",
+    "voltage_pu": "Voltage (pu)",
+    "max_loading_percent": "Highest loading (%)",
+    "max_voltage_pu": "Highest voltage (pu)",
+    "mwh_per_year": "MWh a year",
+    "percent": "%",
 }
 
 
@@ -31,17 +44,23 @@ def render_page(farm: Farm, result: Result) -> str:
         return files(__package__).joinpath(name).read_text("utf-8")
 
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"money": lambda amount: wording.money(amount, farm), "distance": wording.distance}
     environment.filters |= {"percent": wording.percent, "counted": wording.counted}
+    drawn = diagrams(farm, result)
     scene, script = build_scene(farm, result), asset("page.js")
     substations = scene.substations
-    page = environment.from_string(asset("page.html.jinja")).render(
+    page = environment.get_template("page.html.jinja").render(
         farm=farm,
         result=result,
         verdict=wording.verdict(result),
         length_m=sum(style.length_m for style in scene.cables),
+        cable_m=sum(map(accounts.bought_m, result.links)),
         feeders=sum(link.to_id in substations and link.load != 0 for link in result.links),
         map=_map(farm, result, scene),
         parts=accounts.cost_parts(result),
@@ -51,7 +70,15 @@ def render_page(farm: Farm, result: Result) -> str:
         bill=_table(accounts.bill_of_materials(farm, result)),
         schedule=_table(accounts.schedule(farm, result)),
         catalogue=_table(accounts.catalogue(farm)),
-        assumptions=accounts.assumptions(farm),
+        energy=_table(electrics.energy(result)),
+        load_flow=[
+            (name, f"{value:,.{decimals}f} {unit}")
+            for name, value, unit, decimals in electrics.load_flow_figures(farm, result)
+        ],
+        feeder_table=_table(electrics.feeders(farm, result)),
+        diagrams=drawn,
+        columns=max([COLUMNS, *(step.column for one in drawn for band in one.bands for step in band.steps)]),
+        assumptions=assumptions(farm),
         style=asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -101,6 +128,7 @@ def _map(farm: Farm, result: Result, scene: Scene) -> dict[str, Any]:
             share = f"{mw / capacity.get(style.label, np.inf):.0%}".replace("%", " %")
             tip = [f"{link.from_id} → {link.to_id}", f"Type: {style.label} ({accounts.link_state(link)})"]
             tip += [f"Load: {load} ({share} of capacity)", f"Length: {link.length_m or 0:,.0f} m"]
+            tip += _electrical_tip(farm, link)
             cables.append({"points": points(link.route), "style": style, "link": link, "tip": "\n".join(tip)})
     sides = scene.label_sides()
     stations = [
@@ -119,6 +147,17 @@ def _map(farm: Farm, result: Result, scene: Scene) -> dict[str, Any]:
         "obstacles": [points(area) for area in scene.obstacles],
         "depths": _depth_image(scene, at),
     }
+
+
+def _electrical_tip(farm: Farm, link: Link) -> list[str]:
+    lines, loading = [], accounts.loading_percent(farm, link)
+    if link.cable_m and link.cable_m != link.length_m:
+        lines.append(f"With allowances: {link.cable_m:,.0f} m")
+    if link.current_a:
+        lines.append(f"Current: {link.current_a:,.0f} A" + (f" ({loading:.0f} % loading)" if loading else ""))
+    if link.voltage_pu:
+        lines.append(f"Voltage at {link.from_id}: {link.voltage_pu:.4f} pu")
+    return lines
 
 
 def _depth_image(scene: Scene, at: Any) -> dict[str, Any] | None:

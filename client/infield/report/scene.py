@@ -131,7 +131,9 @@ def build_scene(farm: Farm | None, result: Result | None) -> Scene:
     points = [*turbines.values(), *substations.values(), *boundary, *(p for link in links for p in link.route)]
     low, high = _frame(np.array(points or [(0.0, 0.0)]))
     obstacles = farm.obstacles if farm else ()
-    return Scene(turbines, substations, _styles(links, rank), boundary, obstacles, low, high, _depths(farm, low, high))
+    return Scene(
+        turbines, substations, cable_styles(links, rank), boundary, obstacles, low, high, _depths(farm, low, high)
+    )
 
 
 def _frame(points: NDArray[np.float64]) -> tuple[Point, Point]:
@@ -143,7 +145,7 @@ def _frame(points: NDArray[np.float64]) -> tuple[Point, Point]:
     return (west, south), (east, north)
 
 
-def _styles(links: list[Link], rank: dict[str, float]) -> list[CableStyle]:
+def cable_styles(links: list[Link], rank: dict[str, float]) -> list[CableStyle]:
     names = sorted({link.cable or "" for link in links}, key=lambda name: (rank.get(name, 0), name))
     return [
         CableStyle(

@@ -13,7 +13,7 @@ import numpy as np
 from infield.formats.coordinates.systems import WGS84, convert, is_known
 from infield.formats.text import fault, library, warn
 from infield.model import Farm, Result
-from infield.report.accounts import carried_mw, has_power, link_state
+from infield.report.accounts import carried_mw, electrical_values, has_power, link_state
 from infield.report.scene import build_scene, printable, routed_links
 
 _LAYERS = {
@@ -51,9 +51,16 @@ def shapes(farm: Farm, result: Result, *, in_degrees: bool = False) -> Iterator[
         yield shape("Polygon", shapely.orient_polygons(shapely.Polygon(area)).exterior.coords, {"type": kind})
     flows, powered = carried_mw(farm, result), has_power(farm)
     for link, routed in zip(result.links, routed_links(farm, result), strict=True):
-        properties = {"type": "cable", "from": link.from_id, "to": link.to_id, "cable": link.cable, "load": link.load}
+        properties: dict[str, Any] = {
+            "type": "cable",
+            "from": link.from_id,
+            "to": link.to_id,
+            "cable": link.cable,
+            "load": link.load,
+        }
         more = {"length_m": link.length_m, "power_mw": flows[link] if powered else None}
-        yield shape("LineString", routed.route, properties | more | {"state": link_state(link)})
+        properties |= more | {"state": link_state(link)} | electrical_values(farm, link)
+        yield shape("LineString", routed.route, properties)
     for i, station in enumerate(farm.stations):
         own = {"type": "turbine", "power_mw": farm.turbine_mw} if i < len(farm.turbines) else {"type": "substation"}
         yield shape("Point", [(station.x, station.y)], own | station.to_mapping())

@@ -7,10 +7,13 @@ from typing import Any
 
 from infield.formats.coordinates.systems import is_geographic, to_users, was_projected
 from infield.formats.text import as_text
+from infield.formats.writers.single_line import draw_diagrams
 from infield.model import Farm, Result
-from infield.report import accounts
+from infield.report import accounts, electrics
 from infield.report.accounts import Sheet, Value
+from infield.report.assumptions import assumptions
 from infield.report.scene import printable
+from infield.report.single_line import diagrams
 
 
 def schedule_csv(farm: Farm, result: Result) -> bytes:
@@ -30,6 +33,11 @@ def workbook(farm: Farm, result: Result) -> bytes:
     sheets = [_schedule(farm, result), accounts.bill_of_materials(farm, result), summary]
     for sheet in (*sheets, _stations(farm), accounts.catalogue(farm)):
         _fill(book.create_sheet(sheet.title), sheet)
+    for sheet in (electrics.energy(result), electrics.load_flow(farm, result), electrics.feeders(farm, result)):
+        if sheet.rows:
+            _fill(book.create_sheet(sheet.title), sheet)
+    if drawn := diagrams(farm, result):
+        draw_diagrams(book.create_sheet("Single-line diagrams"), drawn)
     book.active = 0 if result.valid else sheets.index(summary)  # Nobody should miss that a layout is not valid.
     content = io.BytesIO()
     book.save(content)
@@ -49,10 +57,12 @@ def _schedule(farm: Farm, result: Result) -> Sheet:
     sheet = accounts.schedule(farm, result)
     axes, decimals, places = _places(farm)
     ends = [f"{end}_{axis}" for end in ("from", "to") for axis in axes]
-    rows: list[tuple[Value, ...]] = [(*row, *places[str(row[0])], *places[str(row[1])]) for row in sheet.rows]
-    return replace(
-        sheet, headings=(*sheet.headings, *ends), rows=rows, decimals=sheet.decimals | dict.fromkeys(ends, decimals)
-    )
+    cut = -len(accounts.ELECTRICAL_COLUMNS)  # Scripts may count on where the coordinates are.
+    rows: list[tuple[Value, ...]] = [
+        (*row[:cut], *places[str(row[0])], *places[str(row[1])], *row[cut:]) for row in sheet.rows
+    ]
+    headings = (*sheet.headings[:cut], *ends, *sheet.headings[cut:])
+    return replace(sheet, headings=headings, rows=rows, decimals=sheet.decimals | dict.fromkeys(ends, decimals))
 
 
 def _stations(farm: Farm) -> Sheet:
@@ -70,7 +80,7 @@ def _summary(farm: Farm, result: Result) -> Sheet:
     rows += [("Violation", text) for text in result.violations] + [("Warning", text) for text in result.warnings]
     rows += [("Lifetime cost", result.cost.total if result.cost else None), *accounts.cost_parts(result)]
     rows += [(f"Saving over the {name}", saving) for name, _, saving in accounts.savings(result)]
-    rows += accounts.assumptions(farm)
+    rows += assumptions(farm)
     return Sheet("Summary", ("item", "value"), [row for row in rows if row[1] not in ("", None)], {"value": 0})
 
 

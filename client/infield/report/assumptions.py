@@ -1,0 +1,111 @@
+"""What a farm assumes, in words."""
+
+import math
+
+from infield.model import Farm
+from infield.model.parts import Losses
+from infield.report.accounts import has_power
+from infield.report.wording import counted, money, percent
+
+
+def assumptions(farm: Farm) -> list[tuple[str, str]]:
+    powers, terms, bed = farm.powers_mw(), farm.connections, farm.seabed
+    rating = (
+        f" of {' to '.join(f'{p:g}' for p in sorted({powers.min(), powers.max()}))} MW, {powers.sum():,g} MW in all"
+    )
+    facts = {
+        "Turbines": f"{len(powers):,}{rating if has_power(farm) else ''}",
+        "Substations": "; ".join(_substation(s.id, s.max_feeders, s.max_mw) for s in farm.substations),
+        "Voltage": farm.voltage_kv and f"{farm.voltage_kv:g} kV at a power factor of {farm.power_factor:g}",
+        "Installation": f"{money(farm.installation_per_m, farm)} a metre",
+        "Losses": _losses(farm),
+        "Failures": _failures(farm),
+        "Grid": "; ".join(_grid(farm)),
+        "Each cable end": terms.per_cable_end and money(terms.per_cable_end, farm),
+        "Each end of a string": terms.end_of_string and money(terms.end_of_string, farm),
+        "A turbine with 1, 2, … cables": "; ".join(money(cost, farm) for cost in terms.turbine_by_count[:20]),
+        "A substation with 1, 2, … cables": "; ".join(money(cost, farm) for cost in terms.substation_by_count[:20]),
+        "Rules": "; ".join(_rules(farm)),
+        "Existing cables": len(farm.existing),
+        "Boundary": farm.boundary and f"a polygon of {len(farm.boundary):,} corners",
+        "Obstacles": len(farm.obstacles),
+        "Lengths": f"along the seabed, on a grid of {bed.dx:.4g} × {bed.dy:.4g} m" if bed else "on a flat seabed",
+        "Water depth": not bed and farm.water_depth_m and f"{farm.water_depth_m:g} m",
+        "Allowances": "; ".join(_allowances(farm)) or "nothing is added for slack or for the rise to a platform",
+        "Steepest slope": bed and bed.max_slope_deg and f"{bed.max_slope_deg:g}°",
+        "Coordinates": farm.crs + (f", projected from {farm.input_crs}" if farm.input_crs else ""),
+    }
+    return [(name, str(value)) for name, value in facts.items() if value]
+
+
+def _substation(name: str, feeders: int | None, power_mw: float | None) -> str:
+    limits = " and ".join(([counted(feeders, "cable")] if feeders else []) + ([f"{power_mw:g} MW"] if power_mw else []))
+    return f"{name} (at most {limits})" if limits else name
+
+
+def _losses(farm: Farm) -> str:
+    if not (losses := farm.losses):
+        return "not priced"
+    discount = f"discounted at {percent(losses.discount_rate)}" if losses.discount_rate else "not discounted"
+    price = f"{losses.price_per_kwh:g} {farm.currency}".strip()
+    return (
+        f"{price} a kWh for {losses.years:g} years, {discount}, with {_output(losses)}, at {losses.frequency_hz:g} Hz"
+    )
+
+
+def _output(losses: Losses) -> str:
+    if wind := losses.wind:
+        # A tiny shape has a mean beyond any float.
+        mean = sum(sector.share * sector.a * math.gamma(min(1 + 1 / sector.k, 100)) for sector in wind.sectors)
+        mean /= sum(sector.share for sector in wind.sectors)
+        sectors = counted(len(wind.sectors), "Weibull sector")
+        return f"a mean wind of {mean:.3g} m/s in {sectors} and a power curve, without wakes"
+    series = losses.output_series
+    return f"a series of {len(series):,} outputs" if series else f"a capacity factor of {losses.capacity_factor:g}"
+
+
+def _failures(farm: Farm) -> str:
+    if not (failures := farm.failures):
+        return "not priced"
+    return (
+        f"{failures.per_km_year:g} a year for each km and {failures.per_cable_year:g} for each cable; "
+        f"a repair takes {failures.repair_days:g} days and costs {money(failures.repair_cost, farm)}"
+    )
+
+
+def _allowances(farm: Farm) -> list[str]:
+    allowance = farm.allowance
+    phrases = (
+        allowance.slack and f"{100 * allowance.slack:g} % slack",
+        allowance.per_end_m and f"{allowance.per_end_m:g} m at each end",
+        allowance.depth_factor and f"{allowance.depth_factor:g} × the water depth at each end",
+    )
+    return [str(phrase) for phrase in phrases if phrase]
+
+
+def _grid(farm: Farm) -> list[str]:
+    grid = farm.grid
+    barred = ", ".join(cable.name for cable in farm.cables if not grid.allows(cable))
+    phrases = (
+        grid.lowest_voltage_pu != 1 and f"rated power is carried at {grid.lowest_voltage_pu:g} pu",
+        grid.derating != 1 and f"ampacities × {grid.derating:g}",
+        grid.fault_ka
+        and f"a fault of {grid.fault_ka:g} kA for {grid.fault_s:g} s" + f", which rules out {barred}" * bool(barred),
+        grid.max_voltage_rise is not None and f"a voltage rise of at most {grid.max_voltage_rise:g} pu",
+    )
+    return [str(phrase) for phrase in phrases if phrase]
+
+
+def _rules(farm: Farm) -> list[str]:
+    rules = farm.rules
+    phrases = (
+        f"{rules.topology} topology",
+        "no crossings",
+        rules.max_cables_per_turbine and f"at most {counted(rules.max_cables_per_turbine, 'cable')} at a turbine",
+        rules.max_cable_types and f"at most {counted(rules.max_cable_types, 'cable type')}",
+        rules.max_feeders and f"at most {counted(rules.max_feeders, 'cable')} at all substations together",
+        rules.clearance_m and f"{rules.clearance_m:g} m clearance from other stations",
+        rules.max_link_m and f"no link over {rules.max_link_m:,g} m",
+        rules.balanced and "balanced feeders",
+    )
+    return [str(phrase) for phrase in phrases if phrase]

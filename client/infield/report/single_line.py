@@ -1,0 +1,128 @@
+"""The single-line diagram of each feeder as a grid of cells, for the report and the workbook alike."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+from typing import Literal
+
+from infield.model import Farm, Link, Result
+from infield.report.accounts import bought_m, carried_mw, has_power, loading_percent, numbered_links
+from infield.report.scene import cable_styles
+from infield.report.wording import counted
+
+# So many links in a row stay legible on an upright page. A last spare may stand beyond them.
+COLUMNS = 7
+
+
+@dataclass(frozen=True)
+class Step:
+    """A cable and what lies at its outer end. It leaves the station in `from_row` of the column before."""
+
+    row: int
+    column: int
+    from_row: int
+    kind: Literal["turbine", "spare"]
+    station: str
+    note: str  # a turbine's voltage, or the feeder that a spare leads to
+    cable: str
+    length: str
+    flow: str
+    overloaded: bool
+    continues: bool
+    colour: str
+    width: float
+    feeder: int | None  # of the station
+
+
+@dataclass(frozen=True)
+class Band:
+    """A part of a feeder that fits the page. It starts at the busbar, or at a turbine where an earlier band ended."""
+
+    station: str
+    note: str
+    at_busbar: bool
+    steps: list[Step]
+
+    @property
+    def rows(self) -> int:
+        return 1 + max(step.row for step in self.steps)
+
+
+@dataclass(frozen=True)
+class Diagram:
+    number: int
+    title: str
+    bands: list[Band]
+
+
+def diagrams(farm: Farm, result: Result) -> list[Diagram]:
+    network = _Network(farm, result)
+    return [network.diagram(number, links) for number, links in network.feeders.items()]
+
+
+class _Network:
+    def __init__(self, farm: Farm, result: Result) -> None:
+        self.farm, self.feeders, self.mw = farm, numbered_links(result), carried_mw(farm, result)
+        self.substations = {station.id for station in farm.substations}
+        self.busbar = _voltage(farm.grid.lowest_voltage_pu if result.load_flow else None)
+        self.feeder_of = {link.from_id: number for number, links in self.feeders.items() for link in links}
+        rank = {cable.name: farm.capacity_mw(cable) for cable in farm.cables}
+        self.styles = {style.label: style for style in cable_styles(list(result.links), rank)}
+        # The fullest branch runs straight on, and spares come last.
+        self.onward: dict[str, list[tuple[Link, str]]] = defaultdict(list)
+        for link in sorted((link for links in self.feeders.values() for link in links), key=lambda a: -(a.load or 0)):
+            self.onward[link.to_id].append((link, link.from_id))
+        for link in (link for link in result.links if link.load == 0):
+            self.onward[link.to_id].append((link, link.from_id))
+            self.onward[link.from_id].append((link, link.to_id))
+
+    def diagram(self, number: int, links: list[Link]) -> Diagram:
+        first = links[0]
+        at_busbar = first.to_id in self.substations
+        bands: list[Band] = []
+        starts = deque([(first.to_id, self.busbar, [(first, first.from_id)])])
+        while starts:
+            station, note, onward = starts.popleft()
+            band = Band(station, note, at_busbar and not bands, [])
+            self._place(band.steps, onward, 0, 1)
+            bands.append(band)
+            starts += [(step.station, step.note, self.onward[step.station]) for step in band.steps if step.continues]
+        power = f", {self.mw[first]:,.4g} MW" if has_power(self.farm) else ""
+        return Diagram(number, f"Feeder {number} at {first.to_id}: {counted(len(links), 'turbine')}{power}", bands)
+
+    def _place(self, steps: list[Step], onward: list[tuple[Link, str]], from_row: int, column: int) -> None:
+        for i, (link, station) in enumerate(onward):
+            row = steps[-1].row + 1 if i else from_row
+            steps.append(self._step(link, station, row, column, from_row))
+            if link.load != 0 and not steps[-1].continues:
+                self._place(steps, self.onward[station], row, column + 1)
+
+    def _step(self, link: Link, station: str, row: int, column: int, from_row: int) -> Step:
+        spare, loading = link.load == 0, loading_percent(self.farm, link)
+        style, feeder = self.styles[link.cable or "cable"], self.feeder_of.get(station)
+        if spare:
+            note, flow = f"feeder {feeder}" if feeder else "busbar" * (station in self.substations), "spare, open"
+        elif link.current_a is None:
+            note, flow = "", counted(link.load or 0, "turbine")
+        else:
+            note = _voltage(link.voltage_pu)
+            flow = f"{link.current_a:,.0f} A" + (f" · {loading:.0f} %" if loading is not None else "")
+        return Step(
+            row=row,
+            column=column,
+            from_row=from_row,
+            kind="spare" if spare else "turbine",
+            station=station,
+            note=note,
+            cable=style.label,
+            length=f"{bought_m(link):,.0f} m" + ", existing" * link.kept,
+            flow=flow,
+            overloaded=(loading or 0) > 100 + 1e-7,
+            continues=not spare and column == COLUMNS and any(onward.load != 0 for onward, _ in self.onward[station]),
+            colour=style.colour,
+            width=style.width,
+            feeder=feeder,
+        )
+
+
+def _voltage(pu: float | None) -> str:
+    return "" if pu is None else f"{pu:.4f} pu"
