@@ -14,6 +14,7 @@ from infield.formats.checks.polygons import settle_areas
 from infield.formats.checks.ratings import settle_powers
 from infield.formats.checks.widening import widened_boundary
 from infield.formats.coordinates.projection import Frame, choose_frame, projected
+from infield.formats.farm_output import OUTPUT_KEYS, settle_output
 from infield.formats.inspection import Reading
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
 from infield.formats.readers import read_partial_farms
@@ -23,10 +24,9 @@ from infield.formats.text import PathLike, apart_from, fault, warn
 from infield.model import Farm, InputError
 from infield.model.seabed import Seabed
 
-# An overlay that gives one of these alternatives takes the other one away.
+# An overlay that gives one of these alternatives takes the others away.
 _RIVALS = {
-    "capacity_factor": ("output_series",),
-    "output_series": ("capacity_factor",),
+    **{key: tuple(other for other in OUTPUT_KEYS if other != key) for key in OUTPUT_KEYS},
     "file": ("x0", "y0", "dx", "dy", "depth", "crs", "variable"),
     "depth": ("file", "crs", "variable", "cell_m"),
 }
@@ -65,6 +65,7 @@ def reading_of(sources: Sequence[PartialFarm], *, whole: bool = True) -> Reading
         if key in source.doubts:
             warn(source.path, source.doubts[key])
     settle_powers(data, owners)
+    settle_output(data, owners, sources)
     lacking = () if whole else _stand_in(data, owners)
     survey = data.pop("seabed") if isinstance(data.get("seabed"), dict) and "file" in data["seabed"] else None
     with _located(sources, owners):
@@ -116,7 +117,8 @@ def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: Part
         if key in (*STATION_KEYS, "obstacles") and old and value:
             warn(source.path, f"its {key} replace those of {owners[key].path}")
         if isinstance(old, dict) and isinstance(value, dict) and key != "turbines":
-            gone = {rival for name in value for rival in _RIVALS.get(name, ())}
+            given = [name for name in value if value[name] is not None or name not in OUTPUT_KEYS]
+            gone = {rival for name in given for rival in _RIVALS.get(name, ())}
             value = {name: kept for name, kept in old.items() if name not in gone} | value
             if key == "seabed" and not gone:
                 data[key] = value

@@ -21,6 +21,10 @@ def read_native(path: Path, data: dict[str, Any]) -> PartialFarm:
         source.crs = WGS84
     if isinstance(seabed := data.get("seabed"), dict) and isinstance(seabed.get("file"), str):
         data["seabed"] = seabed | {"file": _beside(path, seabed["file"])}
+    if isinstance(losses := data.get("losses"), dict):
+        data["losses"] = losses = {key: resolved(value) for key, value in losses.items()}
+        if isinstance(series := losses.get("output_series"), dict) and isinstance(series.get("file"), str):
+            losses["output_series"] = series | {"file": str(_beside(path, series["file"]))}
     return source
 
 

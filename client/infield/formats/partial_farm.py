@@ -54,7 +54,8 @@ class PartialFarm:
     its key ends up being used. `used` and `set_aside` account for what the file holds. Cables that `add` join
     those of the file before, if that adds too. A `power_fault` is raised only if the farm needs its powers.
     For advice, `axes` are the headings of x and y, `power_line` settles the powers, and `names` are those that
-    `read.kinds` can address.
+    `read.kinds` can address. windIO's `energy_resource` and `turbine_models`, each with its share of the power, wait
+    unopened until `losses` needs them.
     """
 
     path: Path
@@ -72,6 +73,8 @@ class PartialFarm:
     power_line: str = ""
     names: set[str] = field(default_factory=set)
     adds: bool = False
+    energy_resource: Any = None
+    turbine_models: list[tuple[Any, float]] = field(default_factory=list)
     used: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)
 

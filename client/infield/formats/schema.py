@@ -5,6 +5,7 @@ from typing import Any
 
 from infield.formats.choices import Choices
 from infield.formats.surveys.cropping import SeabedFile
+from infield.formats.tables.series import SeriesFile
 from infield.model import Farm
 
 
@@ -25,6 +26,8 @@ def farm_schema() -> str:
     keys["read"] = {"anyOf": [{"$ref": "#/$defs/Choices"}, {"type": "array", "items": {"$ref": "#/$defs/Choices"}}]}
     parts["SeabedFile"] = _tidied(SeabedFile.model_json_schema())
     keys["seabed"]["anyOf"].insert(0, {"$ref": "#/$defs/SeabedFile"})
+    parts["SeriesFile"] = _tidied(SeriesFile.model_json_schema())
+    parts["Losses"]["properties"]["output_series"]["anyOf"].insert(0, {"$ref": "#/$defs/SeriesFile"})
     keys["turbines"] = {"anyOf": [keys["turbines"], {"type": "object", "additionalProperties": {"type": "array"}}]}
     for name in ("Turbine", "Substation"):
         del parts[name]["required"]

@@ -12,6 +12,7 @@ _KEYS = (
     ("cost_per_km", "price_per_m", 1e-3),
     ("current_capacity", "ampacity_a", 1),
     ("ac_resistance", "resistance_ohm_per_km", 1),
+    ("inductance", "inductance_mh_per_km", 1),
     ("capacitance", "capacitance_uf_per_km", 1e-3),
 )
 
@@ -34,7 +35,9 @@ def read_cable_file(path: Path, data: dict[str, Any]) -> PartialFarm:
     with expecting(path, "ORBIT cable data"):
         needed = ("cost_per_km", "current_capacity")
         cable = {
-            ours: round(float(data[key]) * factor, 9) for key, ours, factor in _KEYS if key in data or key in needed
+            ours: round(float(data[key]) * factor, 9)
+            for key, ours, factor in _KEYS
+            if data.get(key) is not None or key in needed
         }
         source.data["cables"] = [{"name": str(data.get("name") or path.stem)} | cable]
         if "rated_voltage" in data:

@@ -88,8 +88,12 @@ def _turbines(source: PartialFarm, plant: Any, prefix: str) -> list[str]:
         known = {str(name): turbine for name, turbine in resolved(plant["turbine_types"]).items()}
         by_type = {name: _rated_mw(source, known[name]) for name in dict.fromkeys(map(str, types))}
         powers = [by_type[str(name)] for name in types]
+        models = [(known[name], list(map(str, types)).count(name) * (mw or 1)) for name, mw in by_type.items()]
     else:
-        powers = [_rated_mw(source, plant.get("turbines") or plant.get("turbine"))] * len(points)
+        model = plant.get("turbines") or plant.get("turbine")
+        powers = [mw := _rated_mw(source, model)] * len(points)
+        models = [(model, len(points) * (mw or 1))] if model else []
+    source.turbine_models += models
     for key, values in (("turbine_identifiers", ids), ("turbine_types", powers)):
         if len(values) != len(points):
             raise fault(source.path, f"{key} has {len(values)} entries for {len(points)} turbines")
@@ -145,6 +149,7 @@ def _links(
 def _site(path: Path, site: Any) -> PartialFarm:
     source = PartialFarm(path)
     site = {str(key).lower(): value for key, value in site.items()}
+    source.energy_resource = site.get("energy_resource")
     if borders := list(_shapes(source, _get(site, "boundaries"), "boundaries")):
         set_boundary(source, [[ring] for ring in borders])
     for ring in _shapes(source, _get(site, "exclusions"), "exclusions"):

@@ -7,6 +7,8 @@ from infield.formats.text import fault
 
 _MOST_TURBINES_ON_A_CABLE = 60
 _MOST_MW_ON_A_CABLE = 250
+# The schema has no electrical columns, but allows more. Under our names their units are certain.
+_OWN_COLUMNS = ("resistance_ohm_per_km", "inductance_mh_per_km", "capacitance_uf_per_km", "short_circuit_ka")
 
 
 def read_cables(source: PartialFarm, table: Any, rating: float) -> dict[Any, str]:
@@ -23,6 +25,7 @@ def read_cables(source: PartialFarm, table: Any, rating: float) -> dict[Any, str
         unique = row.get("cross_section") and table["cross_section"].count(row["cross_section"]) == 1
         name = kind if isinstance(kind, str) else f"{row['cross_section']}mm2" if unique else f"type-{kind}"
         cable = {"name": name, "price_per_m": 1 if row.get("cost") is None else row["cost"]}
+        cable |= {key: row[key] for key in _OWN_COLUMNS if row.get(key) is not None}
         turbines = row.get("turbines_supplied") or row.get("capacity")
         if turbines and float(turbines) <= (_MOST_MW_ON_A_CABLE if in_mw else _MOST_TURBINES_ON_A_CABLE):
             cable["max_turbines"] = _turbines_carried(source, turbines, rating, in_mw=in_mw)

@@ -1,0 +1,51 @@
+"""The output that `losses` goes by, where a file supplies it: a table's column, or a windIO system's wind."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from infield.formats.partial_farm import PartialFarm
+from infield.model import InputError
+
+OUTPUT_KEYS = ("capacity_factor", "output_series", "wind")
+
+
+def settle_output(data: dict[str, Any], owners: dict[str, PartialFarm], sources: Sequence[PartialFarm]) -> None:
+    """The wind is opened only for `losses` that state no output, so a system without them needs no wind files."""
+    if not isinstance(losses := data.get("losses"), dict):
+        return
+    if isinstance(losses.get("output_series"), dict):
+        data["losses"] = losses | {"output_series": _series(losses["output_series"], owners["losses"])}
+    elif all(losses.get(key) is None for key in OUTPUT_KEYS):
+        try:
+            data["losses"] = losses | windio_output(sources)
+        except InputError as error:
+            advice = "or give losses a capacity_factor, an output_series or a wind of its own"
+            raise InputError(error.field, f"{error.reason}; mend that, {advice}") from None
+
+
+def windio_output(sources: Sequence[PartialFarm]) -> dict[str, Any]:
+    """Nothing if no file has an energy resource. The site and the plant may be separate files."""
+    site = next((source for source in reversed(sources) if source.energy_resource), None)
+    plant = next((source for source in reversed(sources) if source.turbine_models), None)
+    if not site:
+        return {}
+    if not plant:
+        raise InputError(str(site.path), "has a wind resource, but no windIO plant has a turbine with a power curve")
+    from infield.formats.other_tools.windio_wind import read_output
+
+    output = read_output(site, plant)
+    site.used.append(f"energy_resource as losses.{next(iter(output))}, without wakes")
+    return output
+
+
+def _series(mapping: dict[str, Any], owner: PartialFarm) -> list[float]:
+    from infield.formats.tables.series import SeriesFile, read_series
+
+    try:
+        given = SeriesFile.from_mapping(mapping)
+    except InputError as error:
+        field = f"losses.output_series.{error.field}"
+        raise InputError(field, f"{error.reason} ({owner.where(field)})") from None
+    series = read_series(given)
+    owner.used.append(f"{len(series):,} outputs from {given.file}")
+    return series

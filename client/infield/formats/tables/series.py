@@ -1,0 +1,116 @@
+"""A farm's output over time, from a column of a table."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import Field
+
+from infield.formats.choices import folded
+from infield.formats.numbers import UNSAVED, Cell, is_number, parse_number
+from infield.formats.tables.files import read_tables
+from infield.formats.tables.rows import Row, Table
+from infield.formats.text import fault, some
+from infield.model.fields import Name, Part
+
+_TRIAL_ROWS = 200
+
+
+class SeriesFile(Part):
+    file: str = Field(min_length=1, description="A CSV file or a workbook, relative to the file that names it.")
+    column: Name | None = Field(None, description="Its heading. Needed if several columns hold numbers.")
+    sheet: Name | None = Field(None, description="Needed if several sheets have such a column.")
+
+
+class _Column(NamedTuple):
+    name: str
+    sheet: str
+    number: int
+    rows: list[Row]
+    alone: bool
+
+    def holds_numbers(self) -> bool:
+        cells = [row[self.number] for row in self.rows[:_TRIAL_ROWS] if row[self.number] != ""]
+        return 2 * sum(map(_is_amount, cells)) > len(cells)
+
+
+def read_series(given: SeriesFile) -> list[float]:
+    path = Path(given.file)
+    tables = read_tables(path, lambda row: not any(map(_is_amount, row.cells)))
+    if given.sheet and not (tables := [table for table in tables if folded(table.name) == folded(given.sheet)]):
+        raise fault(path, f"has no sheet {given.sheet!r}")
+    column = _chosen(path, [column for table in tables for column in _columns(table, given.column)], given.column)
+    if column.alone:
+        _check_unbroken(column)
+    values = [_value(row, column) for row in column.rows]
+    for row, value in zip(column.rows, values, strict=True):
+        if value < 0:
+            raise fault(row.place, f"{column.name!r:.60} has {value:g}, and an output cannot be negative: write 0")
+        if value > 1:
+            raise fault(
+                row.place,
+                f"{column.name!r:.60} has {value:g} and reaches {max(values):g}, but outputs are fractions of rated "
+                "power from 0 to 1: divide MW by the farm's rated power, or per cent by 100",
+            )
+    return values
+
+
+def _is_amount(cell: Cell) -> bool:
+    """Also what is only meant as one, so that its fault is told."""
+    return cell == UNSAVED or is_number(cell.removesuffix("%").removesuffix("MW") if isinstance(cell, str) else cell)
+
+
+def _columns(table: Table, wanted: str | None) -> list[_Column]:
+    """The header is the row that has the wanted heading, or else the last one above the numbers."""
+    rows = [row for row in table.rows if not row.is_comment()]
+    start = next((i for i, row in enumerate(rows) if any(map(_is_amount, row.cells))), len(rows))
+    for i, row in enumerate(rows[: start + 1]) if wanted else ():
+        if folded(wanted or "") in (folded(row.text(c)) for c in range(len(row.cells))):
+            start = i + 1
+            break
+    else:
+        # Rows that lack their value, such as a date alone, belong to the series and must not pass for its header.
+        while start > 1 and any(c.isdigit() for c in rows[start - 1].text(0)[:1]):
+            start -= 1
+    header, body = rows[start - 1] if start else None, rows[start:]
+    width = max((len(row.cells) for row in body), default=0)
+    if header and table.separator == "," and (len(header.cells), width) == (1, 2):  # Those are decimal commas.
+        body, width = [Row(row.place, [",".join(map(str, row.cells))]) for row in body], 1
+    if header and table.separator and width > len(header.cells):
+        for row in (row for row in body if any(cell != "" for cell in row.cells[len(header.cells) :])):
+            raise fault(row.place, "has more cells than the header: with decimal commas, separate them by semicolons")
+    names = [(header.line() if width == 1 else header.text(c)) if header else "" for c in range(width)]
+    return [_Column(name or f"column {c + 1}", table.name, c, body, width == 1) for c, name in enumerate(names)]
+
+
+def _chosen(path: Path, columns: list[_Column], wanted: str | None) -> _Column:
+    found = [c for c in columns if (folded(c.name) == folded(wanted) if wanted else c.holds_numbers())]
+    if len(found) == 1:
+        return found[0]
+    if not found and wanted and columns:
+        raise fault(path, f"has no column {wanted!r:.60}, but {some([c.name for c in columns], 12)}")
+    if not found:
+        raise fault(path, "has no column of numbers")
+    if len(sheets := list(dict.fromkeys(c.sheet for c in found))) > 1:
+        raise fault(path, f"the series may be on the sheets {some(sheets)}: name one as output_series.sheet")
+    if wanted:
+        raise fault(path, f"has {len(found)} columns called {wanted!r:.60}")
+    raise fault(path, f"has numbers in {some([c.name for c in found], 12)}: name one as output_series.column")
+
+
+def _check_unbroken(column: _Column) -> None:
+    """In a table of one column a blank value is an empty row, which shows only in the rows' numbers."""
+    for before, after in pairwise(column.rows):
+        if int(after.place.rpartition(" ")[2]) > int(before.place.rpartition(" ")[2]) + 1:
+            raise fault(before.place, f"{column.name!r:.60} is blank below this row: fill the gap, or delete its row")
+
+
+def _value(row: Row, column: _Column) -> float:
+    cell = row[column.number]
+    if cell == "":
+        raise fault(row.place, f"{column.name!r:.60} is blank: fill it in, or delete the row")
+    try:
+        return parse_number(cell, "," if "," in str(cell) else ".")  # A fraction has no thousands.
+    except ValueError as error:
+        advice = "" if cell == UNSAVED else "; outputs are plain fractions of rated power, from 0 to 1"
+        raise fault(row.place, f"in {column.name!r:.60}, {error}{advice}") from None
