@@ -54,7 +54,7 @@ def init(file: Path, voltage: Any, positions: Path | None) -> None:
     if positions:
         with warnings.catch_warnings(action="ignore"):  # They have just been said.
             say(inspect_farm(file).line())
-    say(f"Wrote {file}. Its prices are examples: put in your own, then run `infield optimise {file}`.")
+    say(f"Wrote {file}. Its prices and data are examples: put in yours, then run `infield optimise {file}`.")
 
 
 @infield.command()

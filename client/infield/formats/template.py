@@ -2,12 +2,14 @@
 
 import json
 import os
+import warnings
 from importlib.resources import files
 from pathlib import Path
 from typing import Literal
 
 import yaml
 
+from infield.formats.farm_output import windio_output
 from infield.formats.farms import reading_of
 from infield.formats.partial_farm import PartialFarm
 from infield.formats.readers import read_partial_farms
@@ -18,19 +20,20 @@ from infield.model import InputError
 
 SCHEMA_NAME = "infield-farm.schema.json"
 
-# Three-core copper XLPE cables: mm², price per metre, amperes, ohms and microfarads per km. All are round examples.
+# Three-core copper XLPE cables: mm², price per metre, amperes, then ohms, microfarads and millihenries per km, and
+# kiloamperes for 1 s. All are examples.
 _CATALOGUES = {
     33: [
-        (95, 130, 300, 0.25, 0.18),
-        (240, 210, 480, 0.10, 0.24),
-        (400, 290, 590, 0.063, 0.29),
-        (630, 400, 715, 0.042, 0.35),
+        (95, 130, 300, 0.25, 0.18, 0.43, 13.6),
+        (240, 210, 480, 0.10, 0.24, 0.37, 34.3),
+        (400, 290, 590, 0.063, 0.29, 0.34, 57.2),
+        (630, 400, 715, 0.042, 0.35, 0.32, 90.1),
     ],
     66: [
-        (150, 220, 375, 0.16, 0.19),
-        (300, 310, 530, 0.08, 0.24),
-        (500, 420, 655, 0.051, 0.29),
-        (800, 580, 775, 0.035, 0.35),
+        (150, 220, 375, 0.16, 0.19, 0.43, 21.4),
+        (300, 310, 530, 0.08, 0.24, 0.38, 42.9),
+        (500, 420, 655, 0.051, 0.29, 0.35, 71.5),
+        (800, 580, 775, 0.035, 0.35, 0.32, 114.4),
     ],
 }
 _TURBINE_MW = {33: 6, 66: 15}
@@ -60,6 +63,7 @@ def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, position
         name=_quoted(Path(positions).stem) if positions else "My wind farm",
         positions=positions and _quoted(_relative(Path(positions), path.parent)),
         given=given,
+        has_wind=_has_wind(sources),
         voltage_kv=voltage_kv,
         turbine_mw=_TURBINE_MW[voltage_kv],
         cables=_CATALOGUES[voltage_kv],
@@ -71,6 +75,15 @@ def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, position
         reading_of([*sources, PartialFarm(Path(positions), keys)])
     write_whole(path.with_name(SCHEMA_NAME), farm_schema().encode())
     write_whole(path, (text.rstrip() + "\n").encode(errors="replace"))
+
+
+def _has_wind(sources: list[PartialFarm]) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They are said when the whole farm is read.
+            return bool(windio_output(sources))
+    except InputError as error:
+        warn(error.field, f"{error.reason}, so the farm gets an example wind")
+        return False
 
 
 def _quoted(text: str) -> str:
