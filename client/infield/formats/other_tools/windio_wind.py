@@ -91,7 +91,7 @@ class _Resource:
         """The values with one axis for each wanted dimension."""
         values, dims = self._raw(key)
         if "height" in dims:
-            values = values.take(self.level, dims.index("height"))
+            values = np.asarray(values.take(self.level, dims.index("height")))
             dims.remove("height")
         others = [dim for dim in dims if dim not in wanted]
         if key in ("weibull_a", "wind_speed", "probability") and any(values.shape[dims.index(d)] > 1 for d in others):
