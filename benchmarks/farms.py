@@ -35,15 +35,19 @@ def changed(farm, **keys):
 
 
 def grid_farm(turbines, per_substation):
-    """A jittered square grid, with substations spread evenly over it."""
-    side, across = int(np.ceil(turbines**0.5)), max(1, round((turbines / per_substation) ** 0.5))
-    xy = np.array([divmod(i, side) for i in range(turbines)]) * 900.0
+    """A jittered grid in blocks, with a substation in the middle of each."""
+    substations = max(1, turbines // per_substation)
+    down = max(count for count in range(1, int(substations**0.5) + 1) if substations % count == 0)
+    across = substations // down
+    width = int(np.ceil((turbines * across / down) ** 0.5))
+    xy = np.array([divmod(i, width) for i in range(turbines)]) * 900.0
+    blocks = ((down, turbines / width), (across, width))
+    centres = [((np.arange(count) + 0.5) * size / count).round() * 900 - 450 for count, size in blocks]
     xy += np.random.default_rng(0).uniform(-200, 200, xy.shape)
-    centres = ((np.arange(across) + 0.5) * side / across).round() * 900 - 450
     return Farm.from_mapping(
         {
             "turbines": {"x": xy[:, 0].tolist(), "y": xy[:, 1].tolist()},
-            "substations": [{"id": f"S{x:.0f}-{y:.0f}", "x": x, "y": y} for x in centres for y in centres],
+            "substations": [{"id": f"S{x:.0f}-{y:.0f}", "x": x, "y": y} for x in centres[0] for y in centres[1]],
             "cables": [{"name": f"c{k}", "max_turbines": k, "price_per_m": p} for k, p in ((5, 700), (10, 950))],
         }
     )

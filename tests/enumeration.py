@@ -3,9 +3,11 @@
 import math
 from collections import Counter
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
+from scipy.interpolate import interpn
+from scipy.stats import weibull_min
 
 from infield.model import Farm, Link
 from infield.routing.checks import routes_cross
@@ -25,14 +27,19 @@ class Enumeration:
         number = {station["id"]: i for i, station in enumerate(self.stations)}
         self.built = {pair(number[e["from"]], number[e["to"]]): e for e in data.get("existing", [])}
         farm = Farm.from_mapping(data)
-        site, xy, self.routes, self.metres = build_site(farm), farm.positions(), {}, {}
+        site, xy, self.routes, self.metres, self.laying = build_site(farm), farm.positions(), {}, {}, {}
+        self.grid, self.failures, self.outputs = data.get("grid", {}), data.get("failures"), _outputs(data)
+        self.ring, slack = self.rules.get("topology") == "ring", data.get("allowance", {}).get("slack", 0)
         for a, b in combinations(range(len(xy)), 2):
             points = np.empty((MOST_POINTS, 2))
             count, metres, clear = find_route(site, xy, a, b, points, np.empty(MOST_POINTS, np.int32))
             if clear and metres <= self.rules.get("max_link_m", math.inf):
-                self.routes[a, b], self.metres[a, b] = points[:count].copy(), metres
+                self.routes[a, b], self.metres[a, b] = points[:count].copy(), metres * (1 + slack)
+                self.metres[a, b] += _rise(data, xy[a]) + _rise(data, xy[b])
+                self.laying[a, b] = metres * data.get("installation_per_m", 0)
         self.cross = cache(lambda one, other: routes_cross(self.routes[one], self.routes[other]))
-        self.choices = cache(self._choices)
+        self.choices, self.undelivered = cache(self._choices), cache(self._undelivered)
+        self._running = cache(self._running)
 
     def optimum(self):
         """The least cost and its links, or (inf, None)."""
@@ -64,19 +71,20 @@ class Enumeration:
                         yield shape
 
     def cost(self, shape, names):
-        bought, kept, total = Counter(), set(), 0.0
+        bought, kept, total = Counter(), set(), self._ring_outages(shape, names)
         for (a, b, _, mw), name in zip(shape, names, strict=True):
-            total += self.metres[pair(a, b)] * self._loss(self.cables[name], mw)
+            total += self._running(pair(a, b), name, mw)
             if self.built.get(pair(a, b), {}).get("cable") == name:
                 kept.add(pair(a, b))
             else:
                 bought[name] += self.metres[pair(a, b)]
+                total += self.laying[pair(a, b)]
         if len(bought) > self.rules.get("max_cable_types", math.inf):
             return math.inf
         for name, metres in bought.items():
             steps = self._price_steps(self.cables[name])
             price = steps[max(from_m for from_m in steps if from_m <= metres + 1e-6)]
-            total += metres * (price + self.data.get("installation_per_m", 0))
+            total += metres * price
         total += sum(old.get("removal_cost", math.inf) for ends, old in self.built.items() if ends not in kept)
         now, before = Counter(s for link in shape for s in link[:2]), Counter(s for ends in kept for s in ends)
         for station in range(len(self.stations)):
@@ -112,10 +120,50 @@ class Enumeration:
         found = []
         for name, cable in self.cables.items():
             kept = self.built.get(ends, {}).get("cable") == name
-            if mw <= self._capacity(cable) + 1e-9 and (size or kept or self.rules.get("topology") == "ring"):
-                price = 0 if kept else min(self._price_steps(cable).values()) + self.data.get("installation_per_m", 0)
-                found.append((name, self.metres[ends] * (price + self._loss(cable, mw))))
+            needed = self.grid.get("fault_ka", 0) ** 2 * self.grid.get("fault_s", 1)
+            withstands = cable.get("short_circuit_ka", math.inf) ** 2 >= needed
+            if mw <= self._capacity(cable) + 1e-9 and (kept or (withstands and (size or self.ring))):
+                price = 0 if kept else min(self._price_steps(cable).values()) * self.metres[ends] + self.laying[ends]
+                found.append((name, price + self._running(ends, name, mw)))
         return found
+
+    def _running(self, ends, name, mw):
+        """Losses and repairs, and outside rings the energy that a failure holds back."""
+        cost = self.metres[ends] * self._loss(self.cables[name], mw)
+        if self.failures:
+            lost_mw = 0 if self.ring else mw * sum(output * share for output, share in self.outputs)
+            cost += self._failures(ends) * (self.failures.get("repair_cost", 0) + self._outage(lost_mw))
+        return cost
+
+    def _failures(self, ends):
+        rates = self.failures
+        return (rates.get("per_km_year", 0) * self.metres[ends] / 1000 + rates.get("per_cable_year", 0)) * self._years()
+
+    def _outage(self, mw):
+        return mw * 1000 * 24 * self.failures["repair_days"] * self.data["losses"]["price_per_kwh"]
+
+    def _ring_outages(self, shape, names):
+        if not (self.failures and self.ring):
+            return 0.0
+        limits = {pair(a, b): self._capacity(self.cables[name]) for (a, b, *_), name in zip(shape, names, strict=True)}
+        cost = 0.0
+        for failed in limits:
+            for at in failed:
+                way, last = [], failed
+                while at < self.n:
+                    (last,) = (ends for ends in limits if at in ends and ends != last)
+                    way, at = [*way, (self.powers[at], limits[last])], sum(last) - at
+                cost += self._failures(failed) * self._outage(self.undelivered(tuple(way)))
+        return cost
+
+    def _undelivered(self, way):
+        """Of turbines in a row, each with the cable that leaves it."""
+        lost = 0.0
+        for output, share in self.outputs:
+            flow = 0.0
+            for mw, most in way:
+                lost, flow = lost + share * max(0, flow + output * mw - most), min(flow + output * mw, most)
+        return lost
 
     def _price_steps(self, cable):
         return {0: cable["price_per_m"]} | {
@@ -125,7 +173,12 @@ class Enumeration:
     def _capacity(self, cable):
         if "max_turbines" in cable:
             return cable["max_turbines"] * self.data.get("turbine_mw", 1)
-        return self._mw_per_amp() * cable["ampacity_a"]
+        return (
+            self._mw_per_amp()
+            * self.grid.get("lowest_voltage_pu", 1)
+            * cable["ampacity_a"]
+            * self.grid.get("derating", 1)
+        )
 
     def _mw_per_amp(self):
         return math.sqrt(3) * self.data["voltage_kv"] * self.data.get("power_factor", 0.925) / 1000
@@ -133,12 +186,16 @@ class Enumeration:
     def _loss(self, cable, mw):
         if not (losses := self.data.get("losses")):
             return 0.0
-        outputs = losses.get("output_series", [losses.get("capacity_factor")])
-        watts = sum(3 * cable["resistance_ohm_per_km"] / 1000 * (f * mw / self._mw_per_amp()) ** 2 for f in outputs)
+        squared_amps = sum(share * (output * mw / self._mw_per_amp()) ** 2 for output, share in self.outputs)
         siemens = 100 * math.pi * cable.get("capacitance_uf_per_km", 0) * 1e-9 * cable.get("tan_delta", 0)
-        watts = watts / len(outputs) + siemens * (1000 * self.data["voltage_kv"]) ** 2
-        years = sum((1 + losses.get("discount_rate", 0)) ** -year for year in range(1, losses["years"] + 1))
-        return watts / 1000 * 8760 * years * losses["price_per_kwh"]
+        watts = (
+            3 * cable["resistance_ohm_per_km"] / 1000 * squared_amps + siemens * (1000 * self.data["voltage_kv"]) ** 2
+        )
+        return watts / 1000 * 8760 * self._years() * losses["price_per_kwh"]
+
+    def _years(self):
+        losses = self.data["losses"]
+        return sum((1 + losses.get("discount_rate", 0)) ** -year for year in range(1, losses["years"] + 1))
 
     def _table(self, station):
         return self.ends.get("turbine_by_count" if station < self.n else "substation_by_count")
@@ -197,11 +254,38 @@ class Enumeration:
         return min(limits)
 
     def _ends_allowed(self, shape):
-        return all(count <= self._most_cables(s) for s, count in Counter(s for link in shape for s in link[:2]).items())
+        counts = Counter(s for link in shape for s in link[:2])
+        feeders = sum(count for s, count in counts.items() if s >= self.n)
+        within = feeders <= self.rules.get("max_feeders", math.inf)
+        return within and all(count <= self._most_cables(s) for s, count in counts.items())
 
     def _lies_flat(self, shape):
         pairs = combinations(sorted(pair(a, b) for a, b, *_ in shape), 2)
         return self.allow_crossings or not any(self.cross(*two) for two in pairs)
+
+
+def _outputs(data):
+    """Pairs of an output and its share of the time. The wind goes in the documented steps of at most 0.05 m/s."""
+    losses = data.get("losses", {"capacity_factor": 0})
+    if "wind" not in losses:
+        series = losses.get("output_series", [losses.get("capacity_factor")])
+        return [(output, 1 / len(series)) for output in series]
+    sectors, pairs = losses["wind"]["sectors"], []
+    for (slow, low), (fast, high) in pairwise(losses["wind"]["power_curve"]):
+        edges = np.linspace(0, 1, math.ceil((fast - slow) / 0.05) + 1 if high != low else 2)
+        below = [weibull_min.cdf(slow + (fast - slow) * edges, s["k"], scale=s["a"]) for s in sectors]
+        shares = np.diff(np.average(below, axis=0, weights=[s.get("share", 1) for s in sectors]))
+        pairs += zip((low + (high - low) * (edges[1:] + edges[:-1]) / 2).tolist(), shares.tolist(), strict=True)
+    return pairs
+
+
+def _rise(data, place):
+    depth, allowance = data.get("water_depth_m", 0), data.get("allowance", {})
+    if bed := data.get("seabed"):
+        rows, columns = np.shape(bed["depth"])
+        axes = bed["y0"] + bed["dy"] * np.arange(rows), bed["x0"] + bed["dx"] * np.arange(columns)
+        depth = abs(interpn(axes, np.array(bed["depth"], float), place[::-1])[0])
+    return allowance.get("per_end_m", 0) + allowance.get("depth_factor", 0) * depth
 
 
 def pair(a, b):

@@ -60,8 +60,10 @@ class IntegerModel(Enumeration):
                     yield from ((a, b, size, mw, name) for name, _ in self.choices(pair(a, b), size, mw))
 
     def _column_cost(self, a, b, size, mw, name):
-        saving = self.built[pair(a, b)].get("removal_cost", 0) if self._is_kept(a, b, name) else 0
-        return self.metres[pair(a, b)] * self._loss(self.cables[name], mw) - saving
+        """Without what a ring loses to failures, so that for those farms the proposal is only a fair one."""
+        ends = pair(a, b)
+        laying = -self.built[ends].get("removal_cost", 0) if self._is_kept(a, b, name) else self.laying[ends]
+        return self._running(ends, name, mw) + laying
 
     def _trees(self):
         for t in range(self.n):
@@ -91,6 +93,8 @@ class IntegerModel(Enumeration):
 
     def _stations(self):
         """A binary for each number of cables and of kept ones."""
+        feeders = self._where(lambda a, b, *_: max(a, b) >= self.n, lambda a, b, *_: (a >= self.n) + (b >= self.n))
+        self._row(feeders, high=self.rules.get("max_feeders", math.inf))
         for s, station in enumerate(self.stations):
             counts = {}
             least = (s < self.n) + (s < self.n and self.rules.get("topology") == "ring")
@@ -119,7 +123,7 @@ class IntegerModel(Enumeration):
             for (from_m, price), (to_m, _) in zip(steps, [*steps[1:], (1e3 * most_km, 0)], strict=True):
                 on, km = (
                     self._variable(),
-                    self._variable(1e3 * (price + self.data.get("installation_per_m", 0)), math.inf),
+                    self._variable(1e3 * price, math.inf),
                 )
                 self._row([(km, 1), (on, -from_m / 1e3)], low=0)
                 self._row([(km, 1), (on, -(to_m - 0.1) / 1e3)], high=0)

@@ -10,7 +10,7 @@ from tests.support import farm_data
 def random_farm(seed, features=(), turbines=5):
     random = np.random.default_rng(seed)
     places = random.uniform(0, 3000, (turbines + 2, 2)).round(1)
-    substations = places[turbines : turbines + 1 + bool({"substations", "max_mw"} & set(features))]
+    substations = places[turbines : turbines + 1 + bool({"substations", "max_mw", "farm_feeders"} & set(features))]
     data = farm_data(places[:turbines], substations, turbine_mw=8, voltage_kv=33, installation_per_m=100, rules={})
     data["cables"] = [
         {"name": name, "price_per_m": price, "ampacity_a": amps, "resistance_ohm_per_km": ohms}
@@ -22,7 +22,7 @@ def random_farm(seed, features=(), turbines=5):
         )
     ]
     for feature in features:
-        FEATURES[feature](data, random)
+        (FEATURES | LIFETIME | AWKWARD)[feature](data, random)
     return data
 
 
@@ -123,6 +123,47 @@ def _hills(data, random):
     data["seabed"] = {"x0": 0, "y0": 0, "dx": 750, "dy": 750, "depth": random.uniform(10, 400, (5, 5)).round().tolist()}
 
 
+def _wind(data, random):
+    sectors = [{"a": random.uniform(7, 12), "k": random.uniform(1.8, 2.6), "share": random.random()} for _ in range(2)]
+    curve = [[4, 0.03], [7.93, 0.4], [11.01, 1], [25, 1]]
+    data["losses"] = {"price_per_kwh": 0.1, "years": 25, "wind": {"sectors": sectors, "power_curve": curve}}
+
+
+def _allowance(data, random):
+    data["allowance"] = {"slack": 0.2 * random.random(), "per_end_m": random.choice([0, 300.0]), "depth_factor": 3}
+    data["water_depth_m"] = int(random.integers(0, 200))
+
+
+def _failures(data, random):
+    if "losses" not in data:
+        _series(data, random)
+    data["failures"] = {
+        "repair_days": 60,
+        "per_km_year": random.choice([0.003, 0.03]),
+        "per_cable_year": random.choice([0, 0.02]),
+        "repair_cost": random.choice([0, 3e5]),
+    }
+
+
+def _derated(data, random):
+    data.setdefault("grid", {}).update(lowest_voltage_pu=0.95, derating=random.uniform(0.75, 0.95))
+
+
+def _fault(data, random):
+    data.setdefault("grid", {}).update(fault_ka=20, fault_s=0.5)
+    for cable, rating in zip(data["cables"], (14, random.choice([10, 15]), 30), strict=True):
+        cable["short_circuit_ka"] = float(rating)
+
+
+def _farm_feeders(data, random):
+    data["rules"]["max_feeders"] = int(random.integers(2, 4))
+
+
+def _failing_ring(data, random):
+    _failures(data, random)
+    data["rules"]["topology"] = "ring"
+
+
 def _rule(**rules):
     return lambda data, random: data["rules"].update(rules)
 
@@ -150,6 +191,16 @@ FEATURES = {
     "max_link": _rule(max_link_m=1500),
 }
 
+LIFETIME = {
+    "wind": _wind,
+    "allowance": _allowance,
+    "failures": _failures,
+    "failing_ring": _failing_ring,
+    "derated": _derated,
+    "fault": _fault,
+    "farm_feeders": _farm_feeders,
+}
+
 AWKWARD = {
     "stepped_tiers": _stepped_tiers,
     "base_cost": _base_cost,
@@ -164,6 +215,12 @@ def random_mix(seed):
     return sorted(random.choice(list(FEATURES), random.integers(2, 6), replace=False).tolist())
 
 
+def lifetime_mix(seed):
+    random = np.random.default_rng([seed, 3])
+    old = random.choice([*FEATURES, "hills"], random.integers(1, 4), replace=False).tolist()
+    return old + random.choice(list(LIFETIME), random.integers(1, 5), replace=False).tolist()
+
+
 def awkward_farm(seed):
     """Up to eight turbines and five substations, half of them on a lattice, in money from 1e-6 to 1e6 a metre."""
     random = np.random.default_rng([seed, 2])
@@ -176,14 +233,16 @@ def awkward_farm(seed):
     features += [
         name for name, share in zip(AWKWARD, (0.45, 0.25, 0.3, 0.45, 0.1), strict=True) if random.random() < share
     ]
+    if seed % 3 == 2:
+        features += [*random.choice(list(LIFETIME), random.integers(1, 5), replace=False)]
     for feature in features:
         if feature != "existing" or turbines > 2:
-            (FEATURES | AWKWARD)[feature](data, random)
+            (FEATURES | LIFETIME | AWKWARD)[feature](data, random)
     return _in_other_money(data, 10 ** random.uniform(-8, 4))
 
 
 _STATIONS = ("turbines", "substations")
-_MONEY = ("price_per_m", "installation_per_m", "price_per_kwh", "connections", "removal_cost")
+_MONEY = ("price_per_m", "installation_per_m", "price_per_kwh", "connections", "removal_cost", "repair_cost")
 
 
 def _in_other_money(value, rate, is_money=False):

@@ -10,8 +10,10 @@ import pytest
 from benchmarks.truth import without_the_heuristic
 from infield.costing.evaluation import PreparedFarm, evaluate
 from infield.exact import optimise
+from infield.exact.cuts.blossoms import blossom_cuts
 from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.cuts.link_cuts import crossing_cuts, growth_cuts
+from infield.exact.cuts.string_cuts import relay_cuts
 from infield.exact.program.cases import Case
 from infield.exact.program.core import build_program
 from infield.exact.program.formulation import Formulation
@@ -23,7 +25,7 @@ from infield.exact.proving.pricing import price_columns
 from infield.exact.proving.relaxation import Relaxation, Snapshot
 from infield.model import Farm, Options
 from tests.enumeration import Enumeration
-from tests.random_farms import FEATURES, random_farm, random_mix
+from tests.random_farms import FEATURES, LIFETIME, lifetime_mix, random_farm, random_mix
 
 SOLVERS = ("ortools", "gurobi")
 
@@ -64,7 +66,7 @@ def farm_that_feels(feature):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", FEATURES | LIFETIME)
 def test_each_feature_where_it_changes_the_optimum(feature, solver):
     data, optimum = farm_that_feels(feature)
     assert_solved(data, solver, optimum)
@@ -73,6 +75,14 @@ def test_each_feature_where_it_changes_the_optimum(feature, solver):
 @pytest.mark.parametrize("seed", range(25))
 def test_mixes_of_features(seed):
     data = random_farm(seed, random_mix(seed))
+    optimum, _ = Enumeration(data).optimum()
+    for solver in SOLVERS:
+        assert_solved(data, solver, optimum)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_mixes_with_the_lifetime_cost(seed):
+    data = random_farm(seed, lifetime_mix(seed), turbines=4 + seed % 2)
     optimum, _ = Enumeration(data).optimum()
     for solver in SOLVERS:
         assert_solved(data, solver, optimum)
@@ -95,9 +105,10 @@ def test_a_farm_whose_optimum_would_cross(solver):
     raise AssertionError("no such farm")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_row_cut_or_reduced_cost_excludes_a_valid_layout(seed):
     features = [feature for feature in random_mix(seed) if feature not in ("tiers", "one_type", "two_types")]
+    features += [["radial", "allowance"], ["ring"], ["failing_ring"]][seed % 3] if seed >= 12 else []
     data, random = random_farm(seed, features), np.random.default_rng(seed)
     prepared, enumeration = PreparedFarm(Farm.from_mapping(data)), Enumeration(data)
     formulation = Formulation(prepared, lambda: None)
@@ -109,8 +120,10 @@ def test_no_row_cut_or_reduced_cost_excludes_a_valid_layout(seed):
         values = random.random(len(keys)) * (random.random(len(keys)) < 20 / len(keys))
         cuts += CapacityCuts(formulation).separate(keys, values / 2, 50, random)
         cuts += growth_cuts(formulation, keys, values, 50) + crossing_cuts(formulation, keys, values, 50)
-    relaxation.add_rows(cuts)
-    relaxation.solve()
+        cuts += relay_cuts(formulation, keys, values, 50) if formulation.strings else []
+        cuts += blossom_cuts(formulation, keys, values, 50) if prepared.rulebook.ring else []
+    relaxation.add_rows(cuts + [cut.plain for cut in cuts if cut.plain])
+    relaxation.solve(500)
     rows, (low, high) = relaxation.rows, ranges(relaxation.rows)
     pricings = [price_columns(case, rows, relaxation.duals + random.normal(0, n, len(rows)), None) for n in (0, 1e3)]
     assert len(cuts) > 20
@@ -129,5 +142,6 @@ def test_no_row_cut_or_reduced_cost_excludes_a_valid_layout(seed):
             assert pricing.bound + pricing.excess[np.searchsorted(pricing.keys, chosen)].sum() <= cost * (1 + 1e-9)
 
         program = build_program(case, rows, chosen, chosen)
-        assert program.constant + program.costs[program.start].sum() == pytest.approx(cost, rel=1e-9)
+        unpriced = (cost - program.constant - program.costs[program.start].sum()) / cost
+        assert -1e-9 < unpriced < (1 if "failing_ring" in features else 1e-9)
         assert len(program.start) == 2 * len(chosen) + len(formulation.counters_of(chosen))

@@ -13,11 +13,13 @@ from infield.model import Milestone, Options, Progress, Result
 from infield.model.result import Phase, StopReason
 
 # Below this, a gap is rounding error.
-_LEAST_GAP = 1e-9
+_LEAST_GAP = 5e-9
 # A wider requested gap only ends the search sooner. Pruning by it would make the bound look worse than it is.
 _MOST_PRUNED_GAP = 1e-4
 _PHASES: tuple[Phase, ...] = ("heuristic", "relaxation", "cores", "done")
 _MOST_MILESTONES = 2_000
+# A layout that closes less than this share of the gap is no sign that more will come.
+_FRUITFUL = 0.02
 
 
 class Stopped(Exception):
@@ -91,7 +93,9 @@ class Board:
                 replace(self._prepared.result(layout), found_by=found_by),
             )
             if not faults:
-                self.cost, self.improved_at = cost, self.seconds
+                if self.cost - cost > _FRUITFUL * (cost - self.bound) or self.bound == -math.inf:
+                    self.improved_at = self.seconds
+                self.cost = cost
                 self._announce(self.best.result)
 
     def raise_bound(self, bound: float) -> None:

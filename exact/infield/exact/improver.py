@@ -3,42 +3,58 @@
 import numpy as np
 
 from infield.exact.board import Board
-from infield.exact.proving.guide import Guide
+from infield.exact.proving.bounding import Bounder
+from infield.exact.proving.guide import Guide, draw
 from infield.heuristics.candidate import Candidate
 from infield.heuristics.pooling.explorer import Explorer
 from infield.heuristics.pooling.pool import Feeders
 from infield.heuristics.workspace import Workspace
 
 _SLICE_SECONDS = 0.3
-# The share of runs that start from the relaxation, and the time for recombining as a share of that for runs.
-_GUIDED, _RECOMBINING = 0.4, 0.15
+# The time for recombining and for dives, as shares of that for runs of annealing.
+_RECOMBINING, _DIVING = 0.15, 1.0
+_DRAWS, _COOL = 3, (0.03, 0.09)
 
 
 class Improver:
-    def __init__(self, board: Board, workspace: Workspace, feeders: Feeders, guide: Guide) -> None:
-        self._board, self._workspace, self._guide = board, workspace, guide
+    def __init__(self, board: Board, workspace: Workspace, feeders: Feeders, guide: Guide, bounder: Bounder) -> None:
+        self._board, self._workspace, self._guide, self._bounder = board, workspace, guide, bounder
         self._explorer = Explorer(workspace, self._adopt(), feeders)
         self._known = board.best
-        self._running_seconds = self._recombining_seconds = 0.0
+        self._seconds = {self._anneal: 0.0, self._recombine: 0.0, self._dive: 0.0}
 
     def work(self) -> None:
-        """Search for a moment."""
-        board, explorer, workspace = self._board, self._explorer, self._workspace
-        began = board.seconds
+        """Search for a moment, in the way that is furthest behind its share of the time."""
+        board, seconds, began = self._board, self._seconds, self._board.seconds
         if board.best is not self._known:
             self._known = board.best
-            explorer.consider(self._adopt())
-        if self._recombining_seconds < _RECOMBINING * (self._running_seconds - _SLICE_SECONDS):
-            explorer.recombine(columns=1500, nodes=200, deadline=lambda: 0.0 if board.should_stop() else 0.8)
-            self._recombining_seconds += board.seconds - began + 0.05
+            self._explorer.consider(self._adopt())
+        way = self._anneal
+        if seconds[self._recombine] < _RECOMBINING * (seconds[self._anneal] - _SLICE_SECONDS):
+            way = self._recombine
+        elif self._guide.ready and seconds[self._dive] <= _DIVING * seconds[self._anneal]:
+            way = self._dive
+        way()
+        self._publish()
+        seconds[way] += board.seconds - began + 0.02
+
+    def _anneal(self) -> None:
+        end = self._board.seconds + _SLICE_SECONDS
+        while self._board.seconds < end:
+            self._board.heed()
+            self._explorer.run()
             self._publish()
-            return
-        while board.seconds < began + _SLICE_SECONDS:
-            board.heed()
-            guided = self._guide.arcs and explorer.random.random() < _GUIDED
-            explorer.run(self._guide.draw(explorer.best.ends, workspace.turbines, explorer.random) if guided else None)
-            self._publish()
-        self._running_seconds += board.seconds - began
+
+    def _recombine(self) -> None:
+        self._explorer.recombine(columns=1500, nodes=200, deadline=lambda: 0.0 if self._board.should_stop() else 0.8)
+
+    def _dive(self) -> None:
+        explorer = self._explorer
+        arcs = self._guide.dive(self._bounder, explorer.random)
+        for _ in range(_DRAWS):
+            self._board.heed()
+            start = draw(arcs, explorer.best.ends, self._workspace.turbines, explorer.random)
+            explorer.finish(start, explorer.random.uniform(*_COOL))
 
     def _adopt(self) -> Candidate:
         assert self._board.best

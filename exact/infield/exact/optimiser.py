@@ -18,7 +18,7 @@ from infield.exact.improver import Improver
 from infield.exact.program.cases import Case
 from infield.exact.program.formulation import Formulation
 from infield.exact.program.translation import to_columns
-from infield.exact.proving.bounding import first_bound, first_columns
+from infield.exact.proving.bounding import Bounder, first_bound, first_columns
 from infield.exact.proving.guide import Guide
 from infield.exact.proving.proof import Proof, Subproblem
 from infield.exact.proving.prover import Prover
@@ -28,12 +28,14 @@ from infield.heuristics import efforts
 from infield.heuristics.pooling.pool import Feeders
 from infield.heuristics.search.layouts import is_forest
 from infield.heuristics.search.loads import count_loads
-from infield.heuristics.units import SEARCH
+from infield.heuristics.units import SEARCH, STRINGS, search_units
 from infield.heuristics.workspace import Workspace
 from infield.kernels import load, usable_cores
 from infield.model import Farm, Link, Options, Progress, Result
-from infield.routing.site import optional_units
 from infield.routing.units import POLYGONS, SEABED
+
+# Turbines. Branching does little for the bound of such a farm, and its layout can always be bettered somewhere.
+_LARGE_FARM = 300
 
 
 def optimise(
@@ -71,7 +73,7 @@ def optimise(
 
 def get_ready(farm: Farm | None = None) -> None:
     """Loads what every farm needs, and what this one does. That must not count toward a time limit."""
-    load(SEARCH, PROOF, *(optional_units(farm) if farm else ()))
+    load(PROOF, *(search_units(farm) if farm else [SEARCH]))
     load_ortools()
     if farm and has_load_flow(farm):
         load_library()
@@ -79,7 +81,7 @@ def get_ready(farm: Farm | None = None) -> None:
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    load(SEARCH, PROOF, POLYGONS, SEABED)
+    load(SEARCH, STRINGS, PROOF, POLYGONS, SEABED)
     get_ready()
 
 
@@ -137,8 +139,10 @@ class _Optimiser:
     def _work(self, thread: int, proof: Proof, cuts: CapacityCuts) -> None:
         board = self._board
         try:
-            prover = Prover(board, proof, self._solvers, cuts, self._guide, self._seed(thread))
-            improver = Improver(board, self._workspace(thread) if thread else self._first, self._feeders, self._guide)
+            bounder = Bounder(board, cuts, np.random.default_rng(self._seed(thread)))
+            prover = Prover(board, proof, self._solvers, bounder, self._guide)
+            workspace = self._workspace(thread) if thread else self._first
+            improver = Improver(board, workspace, self._feeders, self._guide, bounder)
             searched = 0.0
             while True:
                 board.heed()
@@ -158,6 +162,8 @@ class _Optimiser:
         """The share of its time that a thread gives to the heuristic: much while that finds better layouts."""
         board = self._board
         fruitful = board.seconds < 2 * board.improved_at + self._prepared.rulebook.turbines / 50
+        if self._prepared.rulebook.turbines > _LARGE_FARM:
+            return 0.9 if thread % 2 else 0.6 if self._threads > 1 else 0.7
         if self._threads == 1:
             return 0.4 if fruitful else 0.1
-        return (1.0 if fruitful else 0.2) if thread % 4 == 1 else 0.0
+        return (0.8 if fruitful else 0.15) if thread % 4 == 1 else 0.0

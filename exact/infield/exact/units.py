@@ -2,4 +2,10 @@
 
 from infield.kernels import Unit
 
-PROOF = Unit("proof", *(f"infield.exact.{name}" for name in ("cuts.set_growth", "program.links", "program.rows")))
+PROOF = Unit(
+    "proof",
+    *(
+        f"infield.exact.{name}"
+        for name in ("cuts.blossoms", "cuts.set_growth", "proving.primal_dual", "program.links", "program.rows")
+    ),
+)

@@ -1,26 +1,33 @@
 """What each effort does. Work is counted in trials, never in seconds, so that a seed repeats exactly."""
 
+from functools import partial
+
 import numpy as np
 
 from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.workspace import Workspace
 
 _REPAIRS = 12
-_SWEEPS = 12
+_SWEEPS = 24
 _QUICK_WORK = 10  # times that of `instant`
 _MELTINGS = 32
+_STRING_TRIALS = 20  # for each turbine, in place of local search
 _THOROUGH_TRIALS = 8_000_000
 
 
 def instant(workspace: Workspace) -> Candidate:
-    """The better of Esau-Williams and a sweep, after local search. Works harder only while a rule is broken."""
+    """A sweep or Esau-Williams, after local search. Works harder only while a rule is broken."""
     best = workspace.construct()
+    if workspace.strings:
+        workspace.anneal(_STRING_TRIALS * min(max(workspace.turbines, 15), 1_000), hot=0.05)
+        best = best.or_better(workspace.appraise())
     for attempt in range(_REPAIRS if workspace.repairable else 0):
         if not best.faults or workspace.seems_valid or workspace.exhausted:
             break
         if attempt:
             workspace.sweep(attempt // 2 % 3)
-        workspace.descend()
+        if not workspace.strings:
+            workspace.descend()
         if not workspace.seems_valid:
             workspace.anneal(150 * min(max(workspace.turbines, 20), 200), hot=0.16 if attempt < 2 else 0.6)
         best = best.or_better(workspace.appraise())
@@ -28,30 +35,34 @@ def instant(workspace: Workspace) -> Candidate:
 
 
 def quick(workspace: Workspace) -> Candidate:
-    """Anneal the best few of a dozen sweeps briefly, and the best of those for longer."""
-    starts = [_scout_offers(workspace, instant(workspace))]
-    workspace.offer_for(starts[0])
+    """Anneal the best few of two dozen sweeps briefly, and the best of those for longer."""
+    best, size = _scout_offers(workspace, instant(workspace)), min(max(workspace.turbines, 15), 1_000)
+    workspace.restore(best)
     workspace.allow_work(_QUICK_WORK)
+    # Only the check knows what rings lose to failures.
+    judge = workspace.appraise if len(workspace.rulebook.output) else partial(workspace.glance, best)
+    starts = [judge()]
     for number in range(_SWEEPS):
-        workspace.sweep(int(number % 4 == 2), (number + 1) / (_SWEEPS + 1) if number % 4 == 3 else None)
-        workspace.descend(thorough=False)
-        starts.append(workspace.appraise())
+        workspace.sweep(int(number % 8 == 2), (number + 1) / (_SWEEPS + 1) if number % 8 == 3 else None)
+        if workspace.strings:
+            workspace.anneal(_STRING_TRIALS * size, hot=0.05)
+        else:
+            workspace.descend(thorough=False)
+        starts.append(judge())
     starts.sort(key=lambda start: (start.faults, start.cost))
-    best, size = starts[0], min(max(workspace.turbines, 15), 1_000)
-    trials = (300 if workspace.rulebook.ring else 110) * size
+    trials = (350 if workspace.strings or workspace.rulebook.ring else 100) * size
+    hot = 0.25 if workspace.strings else 0.12
     # Annealing seldom changes the number of feeders, so the best start with another number gets a run too.
     feeders = [(start.ends[:, 1] >= workspace.turbines).sum() for start in starts]
-    other = next(
-        (start for start, count in zip(starts[3:], feeders[3:], strict=True) if count not in feeders[:3]), None
-    )
-    for start in (*starts[:3], other or starts[3]):
-        best = best.or_better(workspace.anneal_from(start, trials, hot=0.12))
+    other = next((s for s, count in zip(starts[3:], feeders[3:], strict=True) if count not in feeders[:3]), starts[3])
+    for start in (*starts[:3], other):
+        best = best.or_better(workspace.anneal_from(start, trials, hot=hot))
     # Existing cables wall parts of a farm off, and only a melted layout gets its feeders through the gaps.
     for _ in range(_MELTINGS if len(workspace.rulebook.built) else 0):
         workspace.restore(best)
         workspace.anneal(300 * min(size, 100), hot=1.2, region=100, afresh=True)
         best = best.or_better(workspace.appraise())
-    return best.or_better(workspace.anneal_from(best, 4 * trials, hot=0.13))
+    return best.or_better(workspace.anneal_from(best, 3 * trials, hot=hot))
 
 
 def thorough(workspace: Workspace) -> Candidate:

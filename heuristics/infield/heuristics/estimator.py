@@ -17,13 +17,12 @@ from infield.heuristics import efforts
 from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.search.layouts import is_forest
 from infield.heuristics.search.loads import count_loads
-from infield.heuristics.units import SEARCH
+from infield.heuristics.units import SEARCH, STRINGS, search_units
 from infield.heuristics.workspace import Workspace
 from infield.kernels import load, usable_cores
 from infield.model import Effort, Estimate, Farm, InputError, Result
 from infield.model.estimate import checked_batch_substations, checked_positions
 from infield.model.options import check_effort, check_seed
-from infield.routing.site import optional_units
 from infield.routing.units import POLYGONS, SEABED
 
 _EFFORTS = {"instant": efforts.instant, "quick": efforts.quick, "thorough": efforts.thorough}
@@ -40,7 +39,7 @@ class Estimator:
         check_effort(effort)
         check_seed(seed)
         self.farm, self.effort, self.seed = farm, effort, seed
-        load(SEARCH, *optional_units(farm))
+        load(*search_units(farm))
         self._prepared = PreparedFarm(farm)
         self._loads = count_loads(self._prepared.rulebook)
         self._turbines = len(farm.turbines)
@@ -172,4 +171,4 @@ class Estimator:
 
 def warm_up() -> None:
     """Compile every kernel that estimates and evaluations use, or load it from the cache."""
-    load(SEARCH, POLYGONS, SEABED)
+    load(SEARCH, STRINGS, POLYGONS, SEABED)

@@ -1,6 +1,8 @@
-"""The unit in which the search is compiled."""
+"""The units in which the searches are compiled."""
 
 from infield.kernels import Unit
+from infield.model import Farm
+from infield.routing.site import optional_units
 
 SEARCH = Unit(
     "search",
@@ -8,3 +10,13 @@ SEARCH = Unit(
     *(f"infield.heuristics.improvement.{name}" for name in ("annealing", "descent")),
     *(f"infield.heuristics.starts.{name}" for name in ("construction", "sweep")),
 )
+STRINGS = Unit("strings", "infield.heuristics.strings.reworking")
+
+
+def search_units(farm: Farm) -> list[Unit]:
+    """All that a search on this farm needs."""
+    two_cables = farm.rules.topology != "branched" or 2 in (
+        farm.rules.max_cables_per_turbine,
+        len(farm.connections.turbine_by_count),
+    )
+    return [SEARCH, *[STRINGS] * two_cables, *optional_units(farm)]

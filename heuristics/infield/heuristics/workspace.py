@@ -10,14 +10,18 @@ from infield.costing.layout import new_layout
 from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.improvement.annealing import anneal
 from infield.heuristics.improvement.descent import descend
-from infield.heuristics.search.layouts import load_layout, submit
+from infield.heuristics.search.layouts import load_layout, store_layout, submit
 from infield.heuristics.search.loads import Loads, price_by_load
 from infield.heuristics.search.placement import set_placement
 from infield.heuristics.search.state import Search, new_search
 from infield.heuristics.starts.construction import construct
 from infield.heuristics.starts.sweep import draft_sweep
+from infield.heuristics.strings.reworking import rework
+from infield.heuristics.strings.state import has_strings, new_strings
 
 _KEPT_OFFERS = 16
+# About as much work as a round over strings is.
+_TRIALS_PER_ROUND = 25
 # In the router's steps. Polygons earn more, since a search cannot tell their corners from those of stations.
 _WORK, _WORK_PER_CORNER = 1_000_000_000, 2_000_000
 
@@ -27,6 +31,7 @@ class Workspace:
         self.rulebook, self.loads = prepared.rulebook, loads
         self.search = new_search(prepared.rulebook, prepared.site, loads)
         self.layout = new_layout(prepared.rulebook, self.search.xy)
+        self.strings = new_strings(self.rulebook, loads) if has_strings(self.rulebook) else None
         self.turbines = prepared.rulebook.turbines
         self.search = self._at_best_prices = self._priced(price_by_load(prepared.rulebook, loads))
         self._by_offer: LRUCache[bytes, Search] = LRUCache(_KEPT_OFFERS)
@@ -108,12 +113,16 @@ class Workspace:
         descend(self.search, thorough)
 
     def anneal(self, trials: int, *, hot: float, region: int = 0, afresh: bool = False) -> None:
-        anneal(self.search, trials, hot, region or self.turbines, afresh)
+        if self.strings:
+            rework(self.search, self.strings, trials // _TRIALS_PER_ROUND, hot, region or self.turbines, afresh)
+        else:
+            anneal(self.search, trials, hot, region or self.turbines, afresh)
 
     def anneal_from(self, start: Candidate, trials: int, *, hot: float) -> Candidate:
         self.restore(start)
         self.anneal(trials, hot=hot)
-        self.descend()
+        if not self.strings:
+            self.descend()
         return self.appraise()
 
     def polish(self, candidate: Candidate) -> Candidate:
@@ -121,6 +130,13 @@ class Workspace:
         self.restore(candidate)
         self.descend()
         return candidate.or_better(self.appraise())
+
+    def glance(self, like: Candidate) -> Candidate:
+        """The search's layout by its own reckoning, under the offer of another. That will do for ranking starts."""
+        tally, ends = self._tally, self.search.draft[: store_layout(self.search, self.search.draft)].copy()
+        return Candidate(
+            int(tally["overload"] + tally["ends"] + tally["faults"]), float(tally["cost"]), ends, like.tiers
+        )
 
     def appraise(self) -> Candidate:
         """Put the search's layout through the check, leaving it in `layout`."""

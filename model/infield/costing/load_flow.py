@@ -36,7 +36,7 @@ def has_load_flow(farm: Farm) -> bool:
 
 def load_library() -> Any:
     """Slow to import, and needed only for results."""
-    import power_grid_model
+    import power_grid_model.errors
 
     return power_grid_model
 

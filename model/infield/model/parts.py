@@ -78,8 +78,8 @@ class Cable(Part):
 
 
 class WindSector(Part):
-    a: WindSpeed = Field(gt=0, description="Weibull scale, in m/s.")
-    k: Positive = Field(le=100, description="Weibull shape.")
+    a: Annotated[WindSpeed, Field(gt=0)] = Field(description="Weibull scale, in m/s.")
+    k: Annotated[Positive, Field(le=100)] = Field(description="Weibull shape.")
     share: Amount = Field(1.0, description="Of the time. The shares are normalised.")
 
 
@@ -128,19 +128,25 @@ class Losses(Part):
 class Allowance(Part):
     slack: Fraction = Field(0.0, description="Extra cable, as a fraction of the route's length.")
     per_end_m: Metres = Field(0.0, description="Extra cable at each end.")
-    depth_factor: Amount = Field(0.0, le=100, description="Extra cable at each end, in water depths.")
+    depth_factor: Annotated[Amount, Field(le=100)] = Field(0.0, description="Extra cable at each end, in water depths.")
 
 
 class Failures(Part):
-    repair_days: Amount = Field(le=10_000)
-    per_km_year: Amount = Field(0.0, le=100, description="Failures a year for each kilometre of cable.")
-    per_cable_year: Amount = Field(0.0, le=100, description="Failures a year for each cable, whatever its length.")
+    repair_days: Annotated[Amount, Field(le=10_000)]
+    per_km_year: Annotated[Amount, Field(le=100)] = Field(
+        0.0, description="Failures a year for each kilometre of cable."
+    )
+    per_cable_year: Annotated[Amount, Field(le=100)] = Field(
+        0.0, description="Failures a year for each cable, whatever its length."
+    )
     repair_cost: Amount = 0.0
 
 
 class Grid(Part):
-    lowest_voltage_pu: Positive = Field(1.0, le=1.5, description="Cables must carry rated power at this voltage.")
-    derating: Positive = Field(1.0, le=2, description="Multiplies every ampacity.")
+    lowest_voltage_pu: Annotated[Positive, Field(le=1.5)] = Field(
+        1.0, description="Cables must carry rated power at this voltage."
+    )
+    derating: Annotated[Positive, Field(le=2)] = Field(1.0, description="Multiplies every ampacity.")
     fault_ka: Annotated[Positive, _at_most(1_000, "kA", "amperes")] | None = Field(
         None, description="The short-circuit current that a new cable must withstand."
     )

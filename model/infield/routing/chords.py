@@ -50,6 +50,12 @@ def set_chord(chords: Chords, slot: int, route: Points) -> None:
 
 
 @inlined
+def clear_chord(chords: Chords, slot: int) -> None:
+    """Leave a slot that no route is suspected of crossing."""
+    chords.boxes[_WEST, slot] = math.inf
+
+
+@inlined
 def copy_chord(chords: Chords, source: int, target: int) -> None:
     for side in range(4):
         chords.boxes[side, target] = chords.boxes[side, source]

@@ -1,24 +1,28 @@
 """Capacity cuts: what leaves a set of turbines, less what enters it, is the set's own load. Rounding that cuts."""
 
-import numpy as np
-from scipy import sparse
+from functools import lru_cache
 
-from infield.exact.cuts.roundings import Rounding, Roundings
-from infield.exact.cuts.set_growth import Support, best_roundings, grow_sets
+import numpy as np
+
+from infield.exact.cuts.roundings import Roundings
+from infield.exact.cuts.set_growth import Support, add_up_flows, best_roundings, grow_sets, pick_unlike
 from infield.exact.program.formulation import Formulation
 from infield.exact.program.rows import Row
 from infield.kernels import Flags, Floats, Indices
 
 _LEAST_VIOLATION = 0.02
+_TABLE_ENTRIES = 1_000_000
 # Sets are grown under this many roundings, from this many seeds in all, and kept if they come this close to a cut.
-_ROUNDINGS, _SEEDS, _NEAR_MISS = 40, 4_000, 0.3
+_ROUNDINGS, _RING_ROUNDINGS, _SEEDS, _NEAR_MISS = 15, 25, 4_000, 0.3
 
 
 class CapacityCuts:
     def __init__(self, formulation: Formulation) -> None:
         self._formulation, ratings = formulation, formulation.ratings
         self._levels, self._level_of = np.unique(ratings.load, return_inverse=True)
-        self._roundings = Roundings(self._levels[self._levels > 0].tolist(), int(ratings.loads.weights.min()))
+        levels, unit = self._levels[self._levels > 0].tolist(), int(ratings.loads.weights.min())
+        self._roundings = Roundings(levels, unit, formulation.rulebook.ring)
+        self._tables = lru_cache(_TABLE_ENTRIES // (len(levels) * self._roundings.size) + 1)(self._make_tables)
 
     def separate(self, keys: Indices, values: Floats, most: int, random: np.random.Generator) -> list[Row]:
         """Find sets under a sample of roundings, then give each set the rounding that suits it best."""
@@ -30,15 +34,17 @@ class CapacityCuts:
             formulation.heed()
             same = np.flatnonzero(loads == load)
             chosen[same], violations[same] = self._best_roundings(load, flows[same])
+        return [self._row(sets[i], int(loads[i]), chosen[i]) for i in self._strongest(sets, violations, most)]
+
+    def _strongest(self, sets: Flags, violations: Floats, most: int) -> list[int]:
         sizes = sets.sum(axis=1)
         # Small sets give sparse rows, and so do their complements.
-        sizes = np.minimum(sizes, formulation.turbines + 3 - sizes)
-        taken: list[int] = []
-        for i in np.argsort(-violations / sizes**0.25)[: min(10 * most, (violations > 0).sum())].tolist():
-            alike = (sets[taken] ^ sets[i]).sum(axis=1) <= 0.2 * sizes[i]
-            if violations[i] > _LEAST_VIOLATION and alike.sum() < 2 and len(taken) < most:
-                taken.append(i)
-        return [self._row(sets[i], int(loads[i]), chosen[i]) for i in taken]
+        sizes = np.minimum(sizes, self._formulation.turbines + 3 - sizes)
+        broken = np.flatnonzero(violations > _LEAST_VIOLATION)
+        order = broken[np.argsort(-violations[broken] / sizes[broken] ** 0.25)[: 10 * most]]
+        taken = np.empty(most, np.int64)
+        words = np.packbits(np.pad(sets, ((0, 0), (0, -sets.shape[1] % 64))), axis=1).view(np.int64)
+        return taken[: pick_unlike(words, order, sizes, taken)].tolist()
 
     def _promising_sets(self, keys: Indices, values: Floats, random: np.random.Generator) -> Flags:
         formulation, turbines = self._formulation, self._formulation.turbines
@@ -47,10 +53,11 @@ class CapacityCuts:
         ends = np.concatenate([tails[inner] * turbines + heads[inner], heads[inner] * turbines + tails[inner]])
         arcs, arc_of = np.unique(ends, return_inverse=True)
         graph = np.searchsorted(arcs, np.arange(turbines + 1) * turbines), arcs % turbines, formulation.weights
-        sample, load = self._roundings.sample(_ROUNDINGS, random), formulation.ratings.load[ratings]
+        sample = self._roundings.sample(_RING_ROUNDINGS if formulation.rulebook.ring else _ROUNDINGS, random)
         seeds_each = min(2 * turbines, max(_SEEDS, 10 * turbines) // max(len(sample.rest), 1))
-        found = [np.ones((1, turbines), np.bool_)]
-        for out, into, *rounding, _ in zip(sample(load) * values, sample(-load) * values, *sample, strict=True):
+        found = [np.ones((1, turbines), np.bool_), np.eye(turbines, dtype=np.bool_)]
+        leaving, entering = (sample(sign * self._levels)[:, self._level_of[ratings]] * values / 2 for sign in (1, -1))
+        for out, into, *rounding in zip(leaving, entering, *sample[:3], strict=True):
             formulation.heed()
             alone = np.bincount(tails, out, formulation.stations) + np.bincount(heads, into, formulation.stations)
             shared = np.bincount(arc_of, np.tile((out + into)[inner], 2), len(arcs))
@@ -65,26 +72,28 @@ class CapacityCuts:
     def _flows(self, sets: Flags, keys: Indices, values: Floats) -> Floats:
         """[set, level]: how much leaves each set at each load, and then how much enters."""
         tails, heads, ratings = self._formulation.columns(keys)
-        by_level = sparse.csr_array(
-            (values, (self._level_of[ratings], np.arange(len(keys)))), (len(self._levels), len(keys))
-        )
-        parts = []
-        for some in np.array_split(sets, 1 + len(sets) * len(keys) // 4_000_000):
-            from_inside, to_inside = some.T[tails], some.T[heads]
-            parts.append(np.vstack([by_level @ (from_inside & ~to_inside), by_level @ (to_inside & ~from_inside)]).T)
-        return np.concatenate(parts)
+        levels, ends = self._level_of[ratings], np.append(tails, heads)
+        order, flows = np.argsort(ends), np.zeros((len(sets), 2 * len(self._levels)))
+        columns = np.column_stack([np.append(heads, tails), np.append(levels, levels + len(self._levels))])[order]
+        starts = np.searchsorted(ends[order], np.arange(sets.shape[1] + 1))
+        add_up_flows(sets, columns, starts, np.tile(values, 2)[order], flows)
+        return flows
+
+    def _make_tables(self, load: int) -> tuple[Indices, Indices, Floats]:
+        """The two of `Rounding.cuts`, and the second by [level, cut] with right-hand sides of 1."""
+        plain, periodic = self._roundings.for_load(load).cuts(np.append(self._levels, -self._levels), load)
+        return plain, periodic, np.ascontiguousarray(periodic.T / periodic[:, -1])
 
     def _best_roundings(self, load: int, flows: Floats) -> tuple[Indices, Floats]:
-        rounding = self._roundings.for_load(load)
-        whole = rounding(np.concatenate([self._levels, -self._levels, [load]]))
-        # Violations are measured against the periodic part of the right-hand side.
-        table = np.ascontiguousarray(whole.T / (whole[:, -1] - rounding.slope * load))
-        chosen, violations = np.zeros(len(flows), np.int64), np.zeros(len(flows))
-        best_roundings(np.ascontiguousarray(flows), table, table[-1].copy(), chosen, violations)
+        table, chosen, violations = self._tables(load)[2], np.zeros(len(flows), np.int64), np.zeros(len(flows))
+        best_roundings(flows, table, np.empty(table.shape[1]), chosen, violations)
         return chosen, violations
 
     def _row(self, members: Flags, load: int, chosen: int) -> Row:
-        rounding: Rounding = self._roundings.for_load(load).pick(np.array([chosen]))
-        loads = self._formulation.ratings.load
-        leaving, entering, low = rounding(loads)[0], rounding(-loads)[0], rounding(np.array([load]))[0, 0]
-        return self._formulation.row(np.flatnonzero(members), leaving=leaving, entering=entering, low=low)
+        row = None
+        for table in self._tables(load)[:2]:
+            leaving, entering = table[chosen, self._level_of], table[chosen, self._level_of + len(self._levels)]
+            low = table[chosen, -1]
+            row = self._formulation.row(members.nonzero()[0], leaving=leaving, entering=entering, low=low, plain=row)
+        assert row
+        return row

@@ -103,10 +103,13 @@ def _grow_sets(
 
 @PROOF.entry
 def best_roundings(
-    flows: FloatTable, coefficients: FloatTable, right: Floats, chosen: Indices, violations: Floats
+    flows: FloatTable, coefficients: FloatTable, slack: Floats, chosen: Indices, violations: Floats
 ) -> None:
-    """For each set's row of `flows`, the most violated of the cuts `coefficients[:, cut] · flows ≥ right[cut]`."""
-    slack = coefficients[-1]  # a spare row
+    """For each set's row of `flows`, the most violated of the cuts `coefficients[:-1, cut] · flows ≥ right[cut]`.
+
+    `right` is the last row of `coefficients`, and `slack` is scratch.
+    """
+    right = coefficients[-1]
     for i in range(len(flows)):
         for cut in range(len(right)):
             slack[cut] = -right[cut]
@@ -118,3 +121,37 @@ def best_roundings(
         for cut in range(len(right)):
             if -slack[cut] > violations[i] + 1e-9:
                 violations[i], chosen[i] = -slack[cut], cut
+
+
+@PROOF.entry
+def add_up_flows(sets: FlagTable, columns: IndexTable, starts: Indices, values: Floats, flows: FloatTable) -> None:
+    """[set, level]: how much leaves each set at each level of load, and then how much enters.
+
+    Each column stands at both its stations in `columns`, as the other station and its place in a row of `flows`.
+    """
+    for i in range(len(sets)):
+        member = sets[i]
+        for station in range(len(member)):
+            if member[station]:
+                for at in range(starts[station], starts[station + 1]):
+                    flows[i, columns[at, 1]] += 0.0 if member[columns[at, 0]] else values[at]
+
+
+@PROOF.entry
+def pick_unlike(words: IndexTable, order: Indices, sizes: Indices, taken: Indices) -> int:
+    """Take sets, given as bits, in order, unless two like them are taken. Returns their number."""
+    count = 0
+    for i in order:
+        alike, most = 0, sizes[i] // 5
+        for j in taken[:count]:
+            differences = 0
+            for word in range(words.shape[1]):
+                bits = words[i, word] ^ words[j, word]
+                while bits and differences <= most:
+                    bits, differences = bits & bits - 1, differences + 1
+                if differences > most:
+                    break
+            alike += differences <= most
+        if alike < 2 and count < len(taken):
+            taken[count], count = i, count + 1
+    return count

@@ -32,7 +32,7 @@ class Program:
 
 def build_program(case: Case, rows: list[Row], keys: Indices, start: Indices) -> Program:
     """`start` holds the keys of a layout that lies within the core, or none."""
-    formulation = case.formulation
+    formulation, rows = case.formulation, [row.plain or row for row in rows]
     formulation.links.route(formulation.link_names(keys))
     keys = keys[np.isfinite(case.costs(keys)) & ~case.uncounted(keys)]
     links, link_of = np.unique(formulation.link_names(keys), return_inverse=True)

@@ -19,6 +19,8 @@ from infield.exact.program.ratings import KEPT, list_ratings
 from infield.exact.program.rows import Row, make_row, write_out
 from infield.kernels import Floats, Indices
 
+_MOST_RELAYED = 40  # levels of load
+
 
 class Formulation:
     """A column's key is its index in an array [tail, head, rating].
@@ -32,6 +34,7 @@ class Formulation:
         self.links = Links(prepared, heed)
         self.ratings = list_ratings(prepared.rulebook)
         self.turbines, self.stations = prepared.rulebook.turbines, len(prepared.xy)
+        self.strings = prepared.rulebook.stations[0]["most"] <= 2
         self.loaded = self.ratings.load > 0
         self.tails = self.turbines if self.loaded.all() else self.stations
         self.weights = np.pad(self.ratings.loads.weights, (0, self.stations - self.turbines))
@@ -57,8 +60,14 @@ class Formulation:
             for turbine, weight in enumerate(self.ratings.loads.weights.tolist())
         ]
         self.rows = [*self.flow_rows, *self._outlet_rows(), *self._station_rows(), *self._built_rows()]
+        self.rows += self._relay_rows() if self.strings else ()
         self.rows += partner_rows(self.rulebook, self.ratings)
         self.counter_costs = np.array([connection_cost(self.rulebook, *counter) for counter in self.counters])
+
+    @property
+    def size(self) -> int:
+        """The number of columns, barred ones included."""
+        return self.tails * self.stations * len(self.ratings)
 
     def keys(self, tails: Indices, heads: Indices, ratings: Indices) -> Indices:
         return (tails * self.stations + heads) * len(self.ratings) + ratings
@@ -86,6 +95,8 @@ class Formulation:
         cost += np.where(load == self.weights[tails], self._per_leaf[tails], 0.0)
         fits = (load >= self.weights[tails]) & (load + self.weights[heads] <= self.ratings.loads.most)
         allowed = np.where(load > 0, fits & (tails < self.turbines), tails < heads)
+        if self.ratings.partner.any():
+            allowed &= (load > 0) | (self.ratings.partner[ratings] == 0) | (into_substation & (tails < self.turbines))
         return np.where(allowed & ~np.isnan(cost), cost, np.inf)
 
     def matrix(self, rows: list[Row], keys: Indices) -> sparse.csr_array:
@@ -123,6 +134,14 @@ class Formulation:
             yield self.row(substations, entering=1, inside=2, high=bays)
         if self.rulebook.ring and bays % 2 and bays < 2 * self.turbines:  # A ring has two ends.
             yield self.row(substations, entering=1, high=bays - 1)
+
+    def _relay_rows(self) -> Iterator[Row]:
+        """A turbine of a string sends just what it takes in, and its own. Said load by load, that is far stronger."""
+        load = self.ratings.load
+        levels = np.unique(load)
+        for turbine, weight in enumerate(self.ratings.loads.weights.tolist() if len(levels) <= _MOST_RELAYED else ()):
+            for level in levels[levels > weight].tolist():
+                yield self.row([turbine], leaving=load == level, entering=-1 * (load == level - weight), low=0, high=0)
 
     def _least_cables(self, substation: int) -> int:
         """For the load that the other substations cannot take."""

@@ -29,9 +29,8 @@ def partner_rows(rulebook: Rulebook, ratings: Ratings) -> Iterator[Row]:
     row, partner, own = partial(make_row, len(ratings)), ratings.partner, as_partner(ratings, ratings.load)
     for turbine, weight in enumerate(ratings.loads.weights.tolist()):
         yield row([turbine], leaving=partner * (ratings.load > weight), entering=-partner, low=0, high=0)
-    substations, loaded = range(rulebook.turbines, len(rulebook.stations)), ratings.load > 0
-    yield row(substations, entering=np.where(loaded, partner == 0, -1), low=0, high=0)
-    for a, b in combinations(range(1, len(ratings.partner_loads)), 2):
+    substations = range(rulebook.turbines, len(rulebook.stations))
+    for a, b in combinations(range(len(ratings.partner_loads)), 2):
         yield row(
             substations, entering=((own == a) & (partner == b)) * 1 - ((own == b) & (partner == a)), low=0, high=0
         )

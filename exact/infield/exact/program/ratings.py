@@ -30,6 +30,7 @@ class Ratings:
     size: NDArray[np.int64]  # in turbines; counted only where feeders must balance
     source: NDArray[np.int64]
     # Where rings have failures, the feeder at the ring's other end has at least the load partner_loads[partner].
+    # A spare counts as a feeder if it ends at a substation, and has no partner otherwise.
     partner: NDArray[np.int64]
     partner_loads: NDArray[np.int64]
     partner_mw: NDArray[np.float64]
@@ -55,7 +56,7 @@ def list_ratings(rulebook: Rulebook) -> Ratings:
     ]
     rows += [(*level, KEPT) for level in [(0, 0), *levels] if len(rulebook.built)]
     partners = _partners(levels) if len(rulebook.output) else {0: 0.0}
-    rows = [(*row, partner) for row in rows for partner in range(len(partners) if row[0] else 1)]
+    rows = [(*row, partner) for row in rows for partner in range(len(partners))]
     load, size, source, partner = np.array(rows).T.copy()
     mw, partner_mw = (
         np.array([levels.get((row[0], row[1]), 0.0) for row in rows]),
@@ -63,7 +64,7 @@ def list_ratings(rulebook: Rulebook) -> Ratings:
     )
     lost_mw = mw * lost_share(rulebook)
     if len(rulebook.output):  # What the failed cable carried must pass the other feeder.
-        lost_mw = curtailed(rulebook, mw + partner_mw, rulebook.largest_mw)
+        lost_mw = curtailed(rulebook, np.where(load > 0, mw + partner_mw, 0), rulebook.largest_mw)
     return Ratings(loads, load, mw, size, source, partner, np.array([*partners]), partner_mw, lost_mw)
 
 

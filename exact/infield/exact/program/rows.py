@@ -8,6 +8,7 @@ writes out the rows for given columns, and one weighs them by their duals for pr
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -31,6 +32,12 @@ class Row:
     high: float
     per_metre: bool = False  # the inside profile is multiplied by the link's metres of cable
     counters: dict[int, float] = field(default_factory=dict)  # coefficients of the variables that are not links
+    plain: "Row | None" = None  # one that says the same in smaller numbers, for the integer solvers
+
+    @cached_property
+    def content(self) -> tuple[object, ...]:
+        """The same for rows with the same left-hand side."""
+        return self.members.tobytes(), self.profiles.tobytes(), self.arcs.tobytes(), *self.counters.items()
 
 
 def make_row(
@@ -45,6 +52,7 @@ def make_row(
     high: float = math.inf,
     per_metre: bool = False,
     counters: dict[int, float] | None = None,
+    plain: Row | None = None,
 ) -> Row:
     """`arcs` holds pairs of a profile and the (tail, head) rows to which it applies."""
     profiles = np.empty((_FIRST_ARC_PROFILE + len(arcs), ratings))
@@ -54,7 +62,7 @@ def make_row(
         profiles[number] = profile
         listed += [(tail, head, number) for tail, head in np.reshape(ends, (-1, 2)).tolist()]
     table = np.array(listed, np.int64).reshape(-1, 3)
-    return Row(np.asarray(members, np.int64), profiles, table, low, high, per_metre, counters or {})
+    return Row(np.asarray(members, np.int64), profiles, table, low, high, per_metre, counters or {}, plain)
 
 
 def ranges(rows: Sequence[Row]) -> tuple[Floats, Floats]:
@@ -71,14 +79,11 @@ class Packed(NamedTuple):
 
 
 def pack(rows: Sequence[Row]) -> Packed:
-    sizes = [(0, 0, 0), *((len(row.members), len(row.profiles), len(row.arcs)) for row in rows)]
-    return Packed(
-        np.concatenate([row.members for row in rows]),
-        np.concatenate([row.profiles for row in rows]),
-        np.concatenate([row.arcs for row in rows]),
-        np.cumsum(sizes, axis=0),
-        np.array([row.per_metre for row in rows]),
-    )
+    parts = [row.members for row in rows], [row.profiles for row in rows], [row.arcs for row in rows]
+    starts = np.zeros((len(rows) + 1, 3), np.int64)
+    starts[1:] = np.cumsum([np.fromiter(map(len, part), np.int64) for part in parts], axis=1).T
+    members, profiles, arcs = np.concatenate(parts[0]), np.concatenate(parts[1]), np.concatenate(parts[2])
+    return Packed(members, profiles, arcs, starts, np.array([row.per_metre for row in rows]))
 
 
 @bundle

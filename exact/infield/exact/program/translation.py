@@ -43,11 +43,12 @@ def _partners(ratings: Ratings, links: Records[LaidLink], load: Indices) -> Indi
     gate = np.where(links["head"][:turbines] < turbines, links["head"][:turbines], np.arange(turbines))
     while (gate[gate] != gate).any():
         gate = gate[gate]
-    by_gate = np.zeros(turbines, np.int64)
-    for a, b in links[turbines:][["tail", "head"]].tolist():
-        if max(a, b) < turbines:
+    by_gate, of_spares = np.zeros(turbines, np.int64), []
+    for a, b in map(sorted, links[turbines:][["tail", "head"]].tolist()):
+        if b < turbines:
             by_gate[gate[a]], by_gate[gate[b]] = load[gate[b]], load[gate[a]]
-    return np.pad(as_partner(ratings, by_gate[gate]), (0, len(links) - turbines))
+        of_spares.append(load[gate[a]] if a < turbines <= b else 0)
+    return as_partner(ratings, np.array([*by_gate[gate], *of_spares]))
 
 
 def to_layout(case: Case, keys: Indices, *, choose_cables: bool) -> Layout:

@@ -1,12 +1,16 @@
 """Rounds of pricing and cutting, until the bound stops rising."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from infield.exact.board import Board
+from infield.exact.cuts.blossoms import blossom_cuts
 from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.cuts.link_cuts import crossing_cuts, growth_cuts
+from infield.exact.cuts.string_cuts import relay_cuts
 from infield.exact.program.cases import Case
 from infield.exact.program.ratings import KEPT
 from infield.exact.program.rows import Row
@@ -17,9 +21,23 @@ from infield.kernels import Indices
 _FIRST_NEIGHBOURS = 4
 _MOST_FIRST_COLUMNS = 200_000
 _NEW_COLUMNS = 4  # for each turbine, in one round
-# Cutting ends once so many rounds have closed less than this share of the gap. A bound can stay level for a dozen
-# rounds, while the solution moves between equally cheap points, and then leap.
-_PATIENT, _HASTY = (15, 0.03), (3, 0.05)
+# Of so many columns, most rounds price only those of each turbine that were nearest to paying.
+_MANY_COLUMNS, _SHORTLIST, _SHORT_ROUNDS = 1_000_000, 100, 8
+# A bound is close enough to the relaxation's optimum within this share of the gap.
+_ACCURACY = 0.05
+
+
+class Pace(NamedTuple):
+    """Cutting ends once so many rounds have closed less than a share of the gap. Longer solves may follow."""
+
+    rounds: int
+    share: float
+    steps: int  # of the linear solver, in a round
+    last_solves: int
+
+
+# At the root a bound can stay level for a dozen rounds, while the solution moves between equal points, and then leap.
+PATIENT, HASTY = Pace(15, 0.03, 350, 3), Pace(2, 0.1, 250, 1)
 
 
 def first_columns(case: Case) -> Indices:
@@ -50,37 +68,49 @@ def first_bound(case: Case) -> float:
 
 class Bounder:
     def __init__(self, board: Board, capacity_cuts: CapacityCuts, random: np.random.Generator) -> None:
-        self._board, self._capacity_cuts, self._random = board, capacity_cuts, random
+        self._board, self._capacity_cuts, self.random = board, capacity_cuts, random
+
+    def target(self, relaxation: Relaxation) -> float:
+        """The bound at which there is no more to do."""
+        return min(self._board.cutoff, relaxation.dear)
 
     def tighten(
-        self, relaxation: Relaxation, alive: Indices | None, *, patient: bool, on_pricing: Callable[[Pricing], None]
+        self, relaxation: Relaxation, alive: Indices | None, pace: Pace, on_pricing: Callable[[Pricing], None]
     ) -> Pricing:
-        """Returns the pricing of the last solve. Only a `patient` call goes on while cuts gain little."""
-        values: list[float] = []
-        window, share = _PATIENT if patient else _HASTY
+        """Returns the pricing of the last solve."""
+        formulation, shortlist, turn, last_solves = relaxation.formulation, None, 0, 0
+        estimates: list[float] = []
         while True:
-            relaxation.solve()
-            pricing = price_columns(relaxation.case, relaxation.rows, relaxation.duals, alive)
-            on_pricing(pricing)
-            target = min(self._board.cutoff, relaxation.stand_in_cost)
-            if pricing.bound >= target:
-                return pricing
-            entering = self._entering(relaxation, pricing)
-            gap = target - pricing.bound
-            values.append(min(relaxation.value, target))
-            priced_out = not len(entering) or relaxation.value - pricing.bound < 0.01 * gap
-            tailing = len(values) > window and max(values[-window:]) - max(values[:-window]) < share * gap
-            # Cuts are no use while the stand-in holds the solution up, nor on a value that is far from a bound.
-            cuts = [] if tailing or relaxation.value >= target else self._cuts(relaxation)
-            if not cuts and priced_out:
-                return pricing
-            if cuts:
-                relaxation.shed()
-            relaxation.add_rows(cuts)
+            relaxation.solve(pace.steps << min(last_solves, 2))
+            whole, turn = shortlist is None or turn % _SHORT_ROUNDS == 0 or last_solves > 0, turn + 1
+            pricing = price_columns(relaxation.case, relaxation.rows, relaxation.duals, alive if whole else shortlist)
+            target = self.target(relaxation)
+            if whole:  # Any other pricing is no bound.
+                on_pricing(pricing)
+                if pricing.bound >= target:
+                    return pricing
+                if alive is None and formulation.size > _MANY_COLUMNS:
+                    shortlist = np.sort(pricing.keys[np.argsort(pricing.excess)[: _SHORTLIST * formulation.turbines]])
+            entering, gap = self._entering(relaxation, pricing), target - pricing.bound
+            unpriced = max(relaxation.value - pricing.bound, 0)
+            if len(entering) and relaxation.value >= target:
+                relaxation.step_back()
+            elif not len(entering) or unpriced <= gap / 2:  # Cuts are no use on a solution that lacks columns.
+                estimates.append(relaxation.estimate)
+                gain = max(estimates[-pace.rounds :]) - max(estimates[: -pace.rounds], default=-math.inf)
+                hopeful = relaxation.estimate < target
+                if hopeful and gain > pace.share * gap and not last_solves and (cuts := self._cuts(relaxation)):
+                    relaxation.shed()
+                    relaxation.add_rows(cuts)
+                else:
+                    accurate = hopeful and unpriced + abs(relaxation.estimate - relaxation.value) < _ACCURACY * gap
+                    if whole and (accurate or last_solves >= pace.last_solves):
+                        return pricing
+                    last_solves += 1
             relaxation.add_columns(entering)
 
     def _entering(self, relaxation: Relaxation, pricing: Pricing) -> Indices:
-        attractive = np.flatnonzero(pricing.reduced < -1e-9 * relaxation.stand_in_cost)
+        attractive = np.flatnonzero(pricing.reduced < -1e-9 * relaxation.dear)
         attractive = attractive[~np.isin(pricing.keys[attractive], relaxation.keys)]
         return pricing.keys[
             attractive[np.argsort(pricing.reduced[attractive])[: _NEW_COLUMNS * relaxation.formulation.turbines]]
@@ -89,11 +119,12 @@ class Bounder:
     def _cuts(self, relaxation: Relaxation) -> list[Row]:
         formulation, (keys, values) = relaxation.formulation, relaxation.support()
         most = max(100, formulation.turbines)
-        everything = formulation.turbines < 500
-        return [
-            *self._capacity_cuts.separate(keys, values, most, self._random),
-            *growth_cuts(formulation, keys, values, most),
-            *crossing_cuts(
-                formulation, *((relaxation.keys, relaxation.values) if everything else (keys, values)), most
-            ),
-        ]
+        everything = (relaxation.keys, relaxation.values) if formulation.turbines < 500 else (keys, values)
+        return relaxation.unknown(
+            [
+                *self._capacity_cuts.separate(keys, values, most, self.random),
+                *(relay_cuts if formulation.strings else growth_cuts)(formulation, keys, values, most),
+                *(blossom_cuts(formulation, keys, values, most) if formulation.rulebook.ring else ()),
+                *crossing_cuts(formulation, *everything, most),
+            ]
+        )

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,30 +13,49 @@ from infield.exact.program.rows import Row
 from infield.exact.proving.relaxation import Relaxation
 from infield.kernels import Floats
 
-_TRIAL_ITERATIONS = 60
+# Every count gets a short trial, in steps of the linear solver, and the best few a longer one.
+_FIRST_STEPS, _FINALISTS, _FINAL_STEPS = 30, 4, 120
 
-Count = tuple[Row, float]
+
+class Count(NamedTuple):
+    """A number that is a multiple of `step` in any layout, and its value in the relaxation."""
+
+    row: Row
+    value: float
+    step: int = 1
+
+    @property
+    def ranges(self) -> tuple[tuple[float, float], ...]:
+        below = math.floor(self.value / self.step) * self.step
+        return (-math.inf, below), (below + self.step, math.inf)
 
 
-def branch(relaxation: Relaxation, cutoff: float) -> tuple[Row, Row] | None:
-    """The two rows that raise the bound most in a short trial, or None if every count is whole."""
-    gap = abs(min(cutoff, relaxation.stand_in_cost) - relaxation.value)
-
-    def merit(count: Count) -> float:
-        return math.prod(min(gain, gap) + 1e-4 * gap for gain in relaxation.probe(*count, _TRIAL_ITERATIONS))
-
-    solution = _Solution(relaxation)
-    counts = [*solution.cables(), *solution.feeders(), *solution.links(), *solution.heavy_links(), *solution.outlets()]
+def branch(relaxation: Relaxation, cutoff: float) -> list[Row] | None:
+    """The two rows that raise the bound most in trials, or None if every count is whole or there is no solution."""
+    if relaxation.value >= relaxation.dear:
+        return None
+    gap, solution = abs(min(cutoff, relaxation.dear) - relaxation.value), _Solution(relaxation)
+    kinds = solution.cables, solution.feeders, solution.links, solution.heavy_links, solution.outlets, solution.borders
+    counts = [count for kind in kinds for count in kind()]
+    # A rough solution may lie outside a range that was set before. Setting it again would lead nowhere.
+    held = {(row.content, row.low, row.high) for row in relaxation.rows}
+    counts = [count for count in counts if not any((count.row.content, *side) in held for side in count.ranges)]
     if not counts:
         return None
-    row, value = max(counts, key=merit)
-    return replace(row, high=math.floor(value)), replace(row, low=math.ceil(value))
+    probe = relaxation.prober([count.row for count in counts])
+
+    def merit(number: int, steps: int) -> float:
+        return math.prod(min(probe(number, *side, steps), gap) + 1e-3 * gap for side in counts[number].ranges)
+
+    finalists = sorted(range(len(counts)), key=lambda number: -merit(number, _FIRST_STEPS))[:_FINALISTS]
+    best = counts[max(finalists, key=lambda number: merit(number, _FINAL_STEPS))]
+    return [replace(best.row, low=low, high=high) for low, high in best.ranges]
 
 
 def _most_fractional(values: Floats, count: int, weights: ArrayLike = 1) -> list[int]:
     fractional = np.abs(values - np.rint(values))
     order = np.argsort(-(fractional * np.asarray(weights)).ravel(), kind="stable")[:count]
-    return [at for at in order.tolist() if fractional.flat[at] > 0.02]
+    return [at for at in order.tolist() if fractional.flat[at] > 0.05]
 
 
 class _Solution:
@@ -42,6 +63,7 @@ class _Solution:
 
     def __init__(self, relaxation: Relaxation) -> None:
         self._formulation = formulation = relaxation.formulation
+        self._relaxation = relaxation
         keys, self._values = relaxation.support()
         self._counter_values = relaxation.counter_values
         self._tails, self._heads, ratings = formulation.columns(keys)
@@ -59,7 +81,7 @@ class _Solution:
             enough = cables[own] >= np.unique(cables[own])[:, None]
             counts = enough @ self._counter_values[own]
             for at in _most_fractional(counts, 1):
-                yield formulation.row(counters=dict.fromkeys(own[enough[at]].tolist(), 1.0)), counts[at]
+                yield Count(formulation.row(counters=dict.fromkeys(own[enough[at]].tolist(), 1.0)), counts[at])
 
     def feeders(self) -> Iterator[Count]:
         """Feeders from some load up, at one substation or at all."""
@@ -69,7 +91,9 @@ class _Solution:
         counts[:, 1:][np.isclose(counts[:, 1:], counts[:, :-1])] = 0
         for at in _most_fractional(counts, 4, np.where(self._levels == 1, 10, 1)):
             group, level = divmod(at, len(self._levels))
-            yield self._formulation.row(groups[group], entering=self._load >= self._levels[level]), counts.flat[at]
+            yield Count(
+                self._formulation.row(groups[group], entering=self._load >= self._levels[level]), counts.flat[at]
+            )
 
     def links(self) -> Iterator[Count]:
         """Whether a link is laid. Long and heavily loaded ones decide the most."""
@@ -77,15 +101,17 @@ class _Solution:
         a, b = np.divmod(links, self._formulation.stations)
         laid = np.bincount(link_of, self._values).astype(np.float64)
         load = np.bincount(link_of, self._values * (1 + self._loads)) / laid
-        for at in _most_fractional(laid, 4, self._formulation.links.length_m[a, b] * load):
-            yield self._formulation.row(arcs=[(1, [(a[at], b[at]), (b[at], a[at])])]), laid[at]
+        for at in _most_fractional(laid, 8, self._formulation.links.length_m[a, b] * load):
+            yield Count(self._formulation.row(arcs=[(1, [(a[at], b[at]), (b[at], a[at])])]), laid[at])
 
     def heavy_links(self) -> Iterator[Count]:
         """Links from some load up."""
         counts = self._above.sum(axis=0)
         for at in _most_fractional(counts, 2):
             heavy = self._load >= self._levels[at]
-            yield self._formulation.row(range(self._formulation.turbines), leaving=heavy, inside=heavy), counts[at]
+            yield Count(
+                self._formulation.row(range(self._formulation.turbines), leaving=heavy, inside=heavy), counts[at]
+            )
 
     def outlets(self) -> Iterator[Count]:
         """Whether a turbine sends at least some load, for the turbines whose load is least certain."""
@@ -94,4 +120,21 @@ class _Solution:
         spread = np.abs(counts - np.rint(counts)) @ np.diff(self._levels, prepend=0)
         for turbine in np.argsort(-spread)[:2].tolist():
             for at in _most_fractional(counts[turbine], 1):
-                yield self._formulation.row([turbine], leaving=self._load >= self._levels[at]), counts[turbine, at]
+                yield Count(
+                    self._formulation.row([turbine], leaving=self._load >= self._levels[at]), counts[turbine, at]
+                )
+
+    def borders(self) -> Iterator[Count]:
+        """The cables that leave a set of turbines whose cut holds the bound up. In rings, the pairs that cross."""
+        formulation, ring = self._formulation, self._formulation.rulebook.ring
+        ranked = (self._relaxation.rows[i].members for i in np.argsort(-self._relaxation.row_worth).tolist())
+        groups = [*islice((group for group in ranked if len(group) > 2 and group[-1] < formulation.turbines), 200)]
+        sets = np.zeros((len(groups) + 1, formulation.stations), bool)
+        for members, group in zip(sets, [*groups, range(formulation.turbines)], strict=True):
+            members[group] = True
+        sets = np.array([*{members.tobytes(): members for members in sets}.values()])
+        leaves, enters = sets[:, self._tails] & ~sets[:, self._heads], sets[:, self._heads] & ~sets[:, self._tails]
+        counts = ((leaves | enters if ring else leaves & (self._loads > 0)) * self._values).sum(axis=1)
+        for at in _most_fractional(counts / (1 + ring), 6, sets.sum(axis=1) ** 0.25):
+            row = formulation.row(np.flatnonzero(sets[at]), leaving=ring | formulation.loaded, entering=ring)
+            yield Count(row, counts[at], 1 + ring)

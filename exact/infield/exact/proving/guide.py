@@ -1,35 +1,94 @@
 """What the proof tells the heuristic about where good layouts lie."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from infield.exact.proving.relaxation import Relaxation
+from infield.exact.program.cases import Case
+from infield.exact.proving.bounding import Bounder, Pace
+from infield.exact.proving.pricing import Pricing
+from infield.exact.proving.relaxation import Relaxation, Snapshot
 from infield.heuristics.candidate import Ends
 from infield.kernels import Floats, Indices
 
+_PACE = Pace(1, 0.3, 200, 0)
+_COLUMNS = 80  # for each turbine
+# A step of a dive settles the outlets that are this sure, and a share of the others.
+_SURE, _SHARES = 0.97, (0.02, 0.07)
+
+# Tails, heads, and how far the relaxation lays each.
+Arcs = tuple[Indices, Indices, Floats]
+
+
+@dataclass(frozen=True)
+class _Lead:
+    case: Case
+    snapshot: Snapshot
+    dear: float
+    keys: Indices
+
 
 class Guide:
-    """The latest relaxation's arcs with their values, from which starts are drawn."""
+    """Holds the latest relaxation that leaves hope of a better layout."""
 
     def __init__(self) -> None:
-        self.arcs: tuple[Indices, Indices, Floats] | None = None
+        self._lead: _Lead | None = None
 
-    def update(self, relaxation: Relaxation) -> None:
-        keys, values = relaxation.support()
-        tails, heads, ratings = relaxation.formulation.columns(keys)
-        loaded = relaxation.formulation.loaded[ratings]
-        self.arcs = tails[loaded], heads[loaded], values[loaded]
+    @property
+    def ready(self) -> bool:
+        return self._lead is not None
 
-    def draw(self, fallback: Ends, turbines: int, random: np.random.Generator) -> Ends:
-        """A random forest in which each arc is about as likely as the relaxation has it."""
-        assert self.arcs
-        tails, heads, values = self.arcs
-        parents = [-1] * turbines
-        order = np.argsort(random.exponential(size=len(values)) / values)
-        ends = [*zip(tails[order].tolist(), heads[order].tolist(), strict=True), *fallback[:turbines].tolist()]
-        for tail, head in ends:
-            at = head
-            while at < turbines and at != tail and parents[at] >= 0:
-                at = parents[at]
-            if parents[tail] < 0 and at != tail:
-                parents[tail] = head
-        return np.column_stack([np.arange(turbines), np.where(np.less(parents, 0), turbines, parents)]).astype(np.int32)
+    def update(self, relaxation: Relaxation, pricing: Pricing) -> None:
+        keys = np.sort(pricing.keys[np.argsort(pricing.excess)[: _COLUMNS * relaxation.formulation.turbines]])
+        self._lead = _Lead(relaxation.case, relaxation.snapshot(), relaxation.dear, keys)
+
+    def dive(self, bounder: Bounder, random: np.random.Generator) -> Arcs:
+        """Settle the surest outlets and solve again, until all are settled or hope is gone. This gives no bound."""
+        lead = self._lead
+        assert lead
+        relaxation, alive, share = Relaxation(lead.case, lead.snapshot, lead.dear), lead.keys, random.uniform(*_SHARES)
+        formulation = relaxation.formulation
+        parents = np.full(formulation.stations, -1)
+        while _settle(parents, arcs := _arcs(relaxation), share, random):
+            tails, heads, ratings = formulation.columns(alive)
+            alive = alive[(parents[tails] < 0) | (parents[tails] == heads) | ~formulation.loaded[ratings]]
+            relaxation.bar(~np.isin(relaxation.keys, alive))
+            if bounder.tighten(relaxation, alive, _PACE, lambda _: None).bound >= bounder.target(relaxation):
+                break
+        return arcs
+
+
+def _arcs(relaxation: Relaxation) -> Arcs:
+    formulation, (keys, values) = relaxation.formulation, relaxation.support()
+    tails, heads, ratings = formulation.columns(keys)
+    loaded = formulation.loaded[ratings]
+    arcs, arc_of = np.unique((tails * formulation.stations + heads)[loaded], return_inverse=True)
+    return *np.divmod(arcs, formulation.stations), np.bincount(arc_of, values[loaded]).astype(np.float64)
+
+
+def _settle(parents: Indices, arcs: Arcs, share: float, random: np.random.Generator) -> bool:
+    """Give more turbines their parent. Says whether any of those was in doubt."""
+    tails, heads, weights = arcs
+    sure = (parents[tails] < 0) & (weights > _SURE)
+    parents[tails[sure]] = heads[sure]
+    doubtful = np.flatnonzero(parents[tails] < 0)
+    ranked = doubtful[np.argsort(-weights[doubtful] * random.uniform(0.85, 1, len(doubtful)))]
+    for arc in ranked[: 1 + int(share * (parents < 0).sum())].tolist():
+        if arc == ranked[0] or (parents[tails[arc]] < 0 and parents[heads[arc]] != tails[arc]):
+            parents[tails[arc]] = heads[arc]
+    return len(doubtful) > 0
+
+
+def draw(arcs: Arcs, fallback: Ends, turbines: int, random: np.random.Generator) -> Ends:
+    """A random forest in which each arc is about as likely as the relaxation has it."""
+    tails, heads, values = arcs
+    parents = [-1] * turbines
+    order = np.argsort(random.exponential(size=len(values)) / values)
+    ends = [*zip(tails[order].tolist(), heads[order].tolist(), strict=True), *fallback[:turbines].tolist()]
+    for tail, head in ends:
+        at = head
+        while at < turbines and at != tail and parents[at] >= 0:
+            at = parents[at]
+        if parents[tail] < 0 and at != tail:
+            parents[tail] = head
+    return np.column_stack([np.arange(turbines), np.where(np.less(parents, 0), turbines, parents)]).astype(np.int32)

@@ -8,12 +8,11 @@ import numpy as np
 from infield.exact.backends.backend import Task
 from infield.exact.backends.solvers import Solvers
 from infield.exact.board import Board
-from infield.exact.cuts.capacity_cuts import CapacityCuts
 from infield.exact.program.cases import Case
 from infield.exact.program.core import build_program
 from infield.exact.program.rows import Row
 from infield.exact.program.translation import resize, row_against, to_columns, to_layout
-from infield.exact.proving.bounding import Bounder
+from infield.exact.proving.bounding import HASTY, PATIENT, Bounder
 from infield.exact.proving.branching import branch
 from infield.exact.proving.guide import Guide
 from infield.exact.proving.pricing import Pricing
@@ -24,18 +23,18 @@ from infield.kernels import Indices
 # A first core has this many columns, which with their links fit Gurobi's size-limited licence, and this much time.
 # Both grow while a subproblem cannot be split.
 FIRST_CORE = 1_000
-_CORE_SECONDS = 2.0
-# A core that leaves columns out proves little, but may hold a better layout. One is tried at every so many depths.
-_CORE_DEPTHS = 4
+_CORE_SECONDS = 1.0
+_CORE_CUTS = 500
+# A core that leaves columns out proves little, but may hold a better layout. Such cores get this share of the time, if
+# they have so many columns for each turbine.
+_CORE_SHARE, _CORE_COLUMNS = 0.05, 5
 
 
 class Prover:
-    def __init__(
-        self, board: Board, proof: Proof, solvers: Solvers, cuts: CapacityCuts, guide: Guide, seed: int
-    ) -> None:
+    def __init__(self, board: Board, proof: Proof, solvers: Solvers, bounder: Bounder, guide: Guide) -> None:
         self._board, self._proof, self._solvers, self._guide = board, proof, solvers, guide
-        self._random = np.random.default_rng(seed)
-        self._bounder = Bounder(board, cuts, self._random)
+        self._bounder = bounder
+        self._core_seconds = 0.0
 
     def work_on(self, subproblem: Subproblem) -> None:
         self._proof.replace(subproblem, [] if self._is_settled(subproblem) else self._divide(subproblem))
@@ -56,7 +55,7 @@ class Prover:
         if (alive := pricing.within(cutoff)) is not None:
             subproblem.alive, subproblem.ceiling = alive, min(subproblem.ceiling, cutoff)
         self._board.enter("cores")
-        core_first = subproblem.depth % _CORE_DEPTHS == 0 or (alive is not None and len(alive) <= FIRST_CORE)
+        core_first = self._wants_core(subproblem, alive)
         if core_first and self._solve_core(subproblem, relaxation, pricing):
             return []
         rows = branch(relaxation, self._board.cutoff)
@@ -66,6 +65,14 @@ class Prover:
         if rows is None:
             return [replace(subproblem, snapshot=snapshot, attempts=subproblem.attempts + 1)]
         return [_child(subproblem, snapshot, subproblem.case, [row]) for row in rows]
+
+    def _wants_core(self, subproblem: Subproblem, alive: Indices | None) -> bool:
+        if alive is not None and len(alive) <= FIRST_CORE:
+            return True
+        roomy = _CORE_COLUMNS * subproblem.case.formulation.turbines <= FIRST_CORE
+        return roomy and (
+            subproblem.depth == 0 or self._core_seconds + _CORE_SECONDS < _CORE_SHARE * self._board.seconds
+        )
 
     def _relax(self, subproblem: Subproblem) -> tuple[Relaxation, Pricing]:
         board = self._board
@@ -78,13 +85,13 @@ class Prover:
 
         def on_pricing(pricing: Pricing) -> None:
             self._proof.raise_bound(subproblem, pricing.bound)
-            if not self._is_settled(subproblem):
-                self._guide.update(relaxation)
 
         pricing = self._bounder.tighten(
-            relaxation, subproblem.alive, patient=subproblem.depth == 0, on_pricing=on_pricing
+            relaxation, subproblem.alive, HASTY if subproblem.depth or subproblem.attempts else PATIENT, on_pricing
         )
-        relaxation.shed(patience=1)
+        relaxation.shed()
+        if pricing.bound < self._bounder.target(relaxation):
+            self._guide.update(relaxation, pricing)
         return relaxation, pricing
 
     def _solve_core(self, subproblem: Subproblem, relaxation: Relaxation, pricing: Pricing) -> bool:
@@ -96,7 +103,8 @@ class Prover:
         # A layout with a column that is left out costs at least this.
         beyond = pricing.bound + (pricing.excess[order[size]] if size < len(order) else pricing.horizon)
         start, most = self._warm_start(subproblem)
-        deadline = board.seconds + _CORE_SECONDS * 4.0 ** min(subproblem.attempts, 20)
+        began = board.seconds
+        deadline = began + _CORE_SECONDS * 4.0 ** min(subproblem.attempts, 20)
 
         near_misses: list[Row] = []
 
@@ -118,15 +126,16 @@ class Prover:
 
         outcome = self._solvers.solve(
             Task(
-                program=build_program(case, relaxation.rows, np.union1d(keys, start), start),
+                program=build_program(case, relaxation.best_rows(_CORE_CUTS), np.union1d(keys, start), start),
                 cutoff=max(cutoff, most),
                 tolerance=0.05 * board.tolerance,
-                seed=int(self._random.integers(2**30)),
+                seed=int(self._bounder.random.integers(2**30)),
                 on_solution=on_solution,
                 on_bound=on_bound,
                 should_stop=lambda: board.should_stop() or self._is_settled(subproblem) or board.seconds > deadline,
             )
         )
+        self._core_seconds += board.seconds - began
         on_bound(outcome.bound, outcome.by)
         relaxation.add_rules(near_misses)
         complete = outcome.finished and beyond >= min(cutoff, outcome.bound) and not near_misses

@@ -1,28 +1,22 @@
-"""The linear relaxation on HiGHS, over the columns and cuts that matter at present."""
+"""The linear relaxation, over the columns and cuts that matter at present."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from infield.exact.program.cases import Case
 from infield.exact.program.rows import Row, ranges
+from infield.exact.proving.primal_dual import LinearProgram, iterate, make_side, solution
 from infield.kernels import Flags, Floats, Indices
 
-_BASIC = highspy.HighsBasisStatus.kBasic
-# The linear solver is asked to return this often, so that a stop is heeded.
-_SLICE_SECONDS = 0.4
-_SLACK_ROUNDS = 3
-_KEPT_COLUMNS = 25  # for each turbine
-_SETTINGS: dict[str, bool | int | str] = {
-    "output_flag": False,
-    "threads": 1,
-    "presolve": "off",
-    "simplex_dual_edge_weight_strategy": 2,  # steepest edge
-    "simplex_scale_strategy": 0,
-}
+# A cut is dropped once its dual has been below this, in units of money, for so many rounds.
+_IDLE_DUAL, _IDLE_ROUNDS = 0.08, 2
+_KEPT_COLUMNS = 12  # for each turbine
+_LEAST_VALUE = 1e-3
+# The method is asked to return after about so many entries of the matrix, so that a stop is heeded.
+_SLICE_ENTRIES = 300_000_000
 
 
 @dataclass(frozen=True)
@@ -32,44 +26,66 @@ class Snapshot:
     rules: list[Row]  # never dropped
     cuts: list[Row]
     keys: Indices
-    basis: tuple[list[Any], dict[Row, Any]] | None = None
+    point: tuple[Floats, dict[Row, float]] | None = None  # the variables and the duals
 
 
 class Relaxation:
-    """The variables are a stand-in, the counters, then the columns of `keys`.
+    """The variables are the counters, then the columns of `keys`. It is solved only roughly, a few steps at a time.
 
-    The stand-in meets every row alone, at a cost above the cutoff. It keeps the program feasible whatever is missing.
+    `estimate` is the best guess at its optimum, and `value` is a bound on that. `dear` is a cost above that of any
+    layout worth having. The unit of money is a hundredth of a turbine's share in it.
     """
 
-    def __init__(self, case: Case, snapshot: Snapshot, stand_in_cost: float) -> None:
+    def __init__(self, case: Case, snapshot: Snapshot, dear: float) -> None:
         self.case, self.formulation = case, case.formulation
-        self.stand_in_cost = stand_in_cost = stand_in_cost if stand_in_cost > 0 else 1.0
+        self.dear = dear if dear > 0 else 1.0
         self._rules = set(snapshot.rules)
-        self._unit = stand_in_cost / (100 * self.formulation.turbines)
-        self._first = 1 + len(self.formulation.counters)
-        self._highs = highspy.Highs()
-        for name, value in _SETTINGS.items():
-            self._highs.setOptionValue(name, value)
+        self._unit = self.dear / (100 * self.formulation.turbines)
+        self._first = len(self.formulation.counters)
         self.rows: list[Row] = []
-        self.keys = np.empty(0, np.int64)
-        self._row_scales, self._slack_rounds = np.empty(0), np.empty(0, int)
-        self.value, self.values, self.duals, self._reduced = 0.0, np.empty(0), np.empty(0), np.empty(0)
-        self.counter_values = np.empty(0)
-        costs = np.append(stand_in_cost - self.formulation.constant, self.formulation.counter_costs)
-        self._add_variables(costs, sparse.csc_array((0, len(costs))))
+        self.keys = snapshot.keys
+        self._costs = np.append(self.formulation.counter_costs, case.costs(self.keys))
+        self._reduced = np.zeros(len(self._costs))
+        self._x, duals = snapshot.point or (np.zeros(len(self._costs)), {})
+        self._matrix = sparse.csr_array((0, len(self._costs)))
+        self._low = self._high = self._scales = self.duals = np.empty(0)
+        self._idle_rounds = np.empty(0, int)
+        self.value = self.estimate = 0.0
+        self.bar(~np.isfinite(self._costs[self._first :]))
         self.add_rows(snapshot.rules + snapshot.cuts)
-        self._append(snapshot.keys, case.costs(snapshot.keys))
-        if snapshot.basis:
-            basis = highspy.HighsBasis()
-            basis.col_status = snapshot.basis[0]
-            basis.row_status = [snapshot.basis[1].get(row, _BASIC) for row in self.rows]
-            basis.alien = False
-            self._highs.setBasis(basis)
+        self.duals = np.array([duals.get(row, 0.0) for row in self.rows])
+        self._before = self._x, self.duals
+
+    @property
+    def values(self) -> Floats:
+        return self._x[self._first :]
+
+    @property
+    def counter_values(self) -> Floats:
+        return self._x[: self._first]
+
+    @property
+    def row_worth(self) -> Floats:
+        """The duals, on a scale on which rows can be compared."""
+        return np.abs(self.duals / self._scales / self._unit)
+
+    def support(self) -> tuple[Indices, Floats]:
+        return self.keys[self.values > _LEAST_VALUE], self.values[self.values > _LEAST_VALUE]
 
     def snapshot(self) -> Snapshot:
-        basis = self._highs.getBasis()
         rules, cuts = ([row for row in self.rows if (row in self._rules) == kind] for kind in (True, False))
-        return Snapshot(rules, cuts, self.keys, (basis.col_status, dict(zip(self.rows, basis.row_status, strict=True))))
+        point = self._x, dict(zip(self.rows, self.duals.tolist(), strict=True))
+        return Snapshot(rules, cuts, self.keys, point if self.value < self.dear else None)
+
+    def best_rows(self, cuts: int) -> list[Row]:
+        """The rules, and so many of the cuts."""
+        ranked = [self.rows[i] for i in np.argsort(-self.row_worth).tolist() if self.rows[i] not in self._rules]
+        return [row for row in self.rows if row in self._rules] + ranked[:cuts]
+
+    def unknown(self, cuts: list[Row]) -> list[Row]:
+        """A rough solution may break a cut that the relaxation has."""
+        known = {row.content for row in self.rows}
+        return [cut for cut in cuts if cut.content not in known]
 
     def add_rules(self, rows: list[Row]) -> None:
         self._rules.update(rows)
@@ -78,108 +94,94 @@ class Relaxation:
     def add_rows(self, rows: list[Row]) -> None:
         if not rows:
             return
-        low, high = ranges(rows)
-        stand_in = np.where(np.isfinite(low), low, high)[:, None]
-        parts = [stand_in, self.formulation.counter_matrix(rows), self.formulation.matrix(rows, self.keys)]
-        # HiGHS is quicker on rows scaled here than with its own scaling, which it would work out anew for each solve.
-        largest = np.array(
-            [
-                max(abs(side), 1e3) if row.per_metre else np.abs(row.profiles).max()
-                for row, side in zip(rows, stand_in[:, 0], strict=True)
-            ]
-        )
-        scales = 1 / np.maximum(largest, 1)
-        matrix = sparse.hstack([sparse.csr_array(part) for part in parts], "csr")
+        (low, high), matrix = ranges(rows), self._written(rows)
+        # A row is scaled by its own size too, since it may have no columns yet.
+        sizes = abs(matrix).max(axis=1).toarray() if matrix.nnz else np.zeros(len(rows))
+        scales = 1 / np.where(sizes > 0, sizes, [max(np.abs(row.profiles).max(), 1) for row in rows])
         matrix.data *= np.repeat(scales, np.diff(matrix.indptr))
-        self._highs.addRows(
-            len(rows), low * scales, high * scales, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        )
-        self.rows = self.rows + rows
-        self._row_scales = np.append(self._row_scales, scales)
-        self._slack_rounds = np.append(self._slack_rounds, np.zeros(len(rows), int))
+        self._matrix, self.rows = sparse.vstack([self._matrix, matrix], "csr"), self.rows + rows
+        self._low, self._high = np.append(self._low, low * scales), np.append(self._high, high * scales)
+        self._scales, self.duals = np.append(self._scales, scales), np.pad(self.duals, (0, len(rows)))
+        self._idle_rounds = np.pad(self._idle_rounds, (0, len(rows)))
 
     def add_columns(self, keys: Indices) -> None:
         """Routes their links. Those that turn out to be barred are left out."""
         keys = np.setdiff1d(keys, self.keys)
         self.formulation.links.route(self.formulation.link_names(keys))
         costs = self.case.costs(keys)
-        self._append(keys[np.isfinite(costs)], costs[np.isfinite(costs)])
+        keys, costs = keys[np.isfinite(costs)], costs[np.isfinite(costs)]
+        if len(keys):
+            matrix = self.formulation.matrix(self.rows, keys)
+            matrix.data *= np.repeat(self._scales, np.diff(matrix.indptr))
+            self._matrix = sparse.hstack([self._matrix, matrix], "csr")
+            self.keys, self._costs = np.append(self.keys, keys), np.append(self._costs, costs)
+            self._x, self._reduced = np.pad(self._x, (0, len(keys))), np.pad(self._reduced, (0, len(keys)))
 
     def bar(self, barred: Flags) -> None:
-        """Hold some of `keys` at zero."""
-        at = (np.flatnonzero(barred) + self._first).astype(np.int32)
-        self._highs.changeColsBounds(len(at), at, np.zeros(len(at)), np.zeros(len(at)))
+        """Drop some of `keys`."""
+        kept = np.flatnonzero(np.append(np.ones(self._first, bool), ~barred))
+        self.keys, self._matrix = self.keys[~barred], self._matrix[:, kept]
+        self._costs, self._x, self._reduced = self._costs[kept], self._x[kept], self._reduced[kept]
 
-    def solve(self) -> None:
-        self._run()
-        while self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-            self._run()
-        solution = self._highs.getSolution()
-        self.value = self._highs.getObjectiveValue() * self._unit + self.formulation.constant
-        _, self.counter_values, self.values = np.split(np.array(solution.col_value), [1, self._first])
-        self._reduced = np.array(solution.col_dual)[self._first :] * self._unit
-        self.duals = np.nan_to_num(np.array(solution.row_dual) * self._row_scales * self._unit, posinf=0, neginf=0)
-
-    def probe(self, count: Row, value: float, iterations: int) -> list[float]:
-        """About how much the value rises if the count is held below `value`, and if above."""
-        basis = self._highs.getBasis()
-        parts = self.formulation.counter_matrix([count]), self.formulation.matrix([count], self.keys)
-        basis.row_status = [*basis.row_status, _BASIC]
-        indices = np.concatenate([parts[0].indices + 1, parts[1].indices + self._first])
-        self._highs.addRow(0, 0, len(indices), indices, np.concatenate([part.data for part in parts]))
-        self._highs.setOptionValue("simplex_iteration_limit", iterations)
-        gains = []
-        for low, high in ((-np.inf, np.floor(value)), (np.ceil(value), np.inf)):
-            self._highs.changeRowBounds(len(self.rows), low, high)
-            self._run()
-            infeasible = self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
-            after = self._highs.getObjectiveValue() * self._unit + self.formulation.constant
-            gains.append(np.inf if infeasible else max(0.0, after - self.value))
-            self._highs.setBasis(basis)
-        self._highs.deleteRows(1, np.array([len(self.rows)], np.int32))
-        self._highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
-        return gains
-
-    def _run(self) -> None:
-        self.formulation.heed()
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + _SLICE_SECONDS)
-        self._highs.run()
-
-    def support(self) -> tuple[Indices, Floats]:
-        return self.keys[self.values > 1e-6], self.values[self.values > 1e-6]
-
-    def shed(self, *, patience: int = _SLACK_ROUNDS) -> None:
-        """After a solve: drop cuts that have been slack for a while, and the dearest columns. The basis stays valid."""
-        basic = self._highs.getBasicVariables()[1]  # type: ignore[attr-defined]
-        slack = np.zeros(len(self.rows), bool)
-        slack[-1 - basic[basic < 0]] = True
-        self._slack_rounds = np.where(slack, self._slack_rounds + 1, 0)
-        stale = (self._slack_rounds >= patience) & np.array([row not in self._rules for row in self.rows])
+    def shed(self) -> None:
+        """After a solve: drop the cuts that have been idle for a while, and the dearest columns."""
+        self._idle_rounds = np.where(self.row_worth <= _IDLE_DUAL, self._idle_rounds + 1, 0)
+        kept = (self._idle_rounds < _IDLE_ROUNDS) | np.array([row in self._rules for row in self.rows])
+        self.rows = [row for row, stays in zip(self.rows, kept.tolist(), strict=True) if stays]
+        self._matrix, self._low, self._high = self._matrix[np.flatnonzero(kept)], self._low[kept], self._high[kept]
+        self._scales, self._idle_rounds, self.duals = self._scales[kept], self._idle_rounds[kept], self.duals[kept]
         dear = np.zeros(len(self.keys), bool)
-        dear[np.argsort(self._reduced)[_KEPT_COLUMNS * self.formulation.turbines :]] = True
-        dear[basic[basic >= self._first] - self._first] = False
-        dear &= self.values <= 0
-        self._highs.deleteRows(int(stale.sum()), np.flatnonzero(stale).astype(np.int32))
-        self._highs.deleteCols(int(dear.sum()), (np.flatnonzero(dear) + self._first).astype(np.int32))
-        self.rows = [row for row, gone in zip(self.rows, stale, strict=True) if not gone]
-        self._row_scales, self._slack_rounds = self._row_scales[~stale], self._slack_rounds[~stale]
-        self.keys, self.values, self._reduced = self.keys[~dear], self.values[~dear], self._reduced[~dear]
+        dear[np.argsort(self._reduced[self._first :])[_KEPT_COLUMNS * self.formulation.turbines :]] = True
+        self.bar(dear & (self.values <= 0))
 
-    def _append(self, keys: Indices, costs: Floats) -> None:
-        matrix = self.formulation.matrix(self.rows, keys)
-        matrix.data *= np.repeat(self._row_scales, np.diff(matrix.indptr))
-        self._add_variables(costs, matrix.tocsc())
-        self.keys = np.append(self.keys, keys)
+    def solve(self, steps: int) -> None:
+        program, self._before = self._program([]), (self._x, self.duals)
+        self.estimate = self._iterate(program, steps)
+        self._x, duals = solution(program.columns), solution(program.rows) * self._unit
+        self.duals, self._reduced = duals * self._scales, self._costs - duals @ self._matrix
+        sides = np.where(duals > 0, self._low, np.where(duals < 0, self._high, 0))
+        self.value = self.formulation.constant + (duals * sides).sum() + self._reduced.clip(max=0).sum()
 
-    def _add_variables(self, costs: Floats, matrix: sparse.csc_array) -> None:
-        usable = np.isfinite(costs)
-        self._highs.addCols(
-            len(costs),
-            np.where(usable, costs, 0.0) / self._unit,
-            np.zeros(len(costs)),
-            usable.astype(float),
-            matrix.nnz,
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
+    def step_back(self) -> None:
+        """Undo the last solve. For want of columns its duals have run away, and they would be slow to come back."""
+        self._x, self.duals = self._before
+        self._reduced = np.zeros(len(self._x))
+
+    def prober(self, counts: list[Row]) -> Callable[[int, float, float, int], float]:
+        """A function that tells about how far the optimum rises if one of the counts is held in a range."""
+        program, first = self._program(counts), len(self.rows)
+        duals = solution(program.rows).copy()
+
+        def probe(count: int, low: float, high: float, steps: int) -> float:
+            solution(program.columns)[:], solution(program.rows)[:] = self._x, duals
+            program.low[first + count], program.high[first + count] = low, high
+            estimate = self._iterate(program, steps)
+            program.low[first + count], program.high[first + count] = -np.inf, np.inf
+            return max(estimate - self.estimate, 0.0)
+
+        return probe
+
+    def _iterate(self, program: LinearProgram, steps: int) -> float:
+        at_once, estimate = max(10, _SLICE_ENTRIES // (1 + self._matrix.nnz)), 0.0
+        for done in range(0, steps, at_once):
+            self.formulation.heed()
+            estimate = iterate(program, min(at_once, steps - done))
+        return self.formulation.constant + self._unit * estimate
+
+    def _written(self, rows: list[Row]) -> sparse.csr_array:
+        matrix = self.formulation.matrix(rows, self.keys)
+        return sparse.hstack([self.formulation.counter_matrix(rows), matrix], "csr") if self._first else matrix
+
+    def _program(self, counts: list[Row]) -> LinearProgram:
+        """With the counts as further rows, which are still free."""
+        matrix = sparse.vstack([self._matrix, self._written(counts)], "csr") if counts else self._matrix
+        # A column that is far from paying will stay at zero, so that the others may take longer steps.
+        weights = np.where(self._x > 0, 1, np.maximum(1 / (1 + self._reduced.clip(min=0) / self._unit), 0.03))
+        sizes, free = abs(matrix), np.full(len(counts), np.inf)
+        return LinearProgram(
+            make_side(matrix.T.tocsr(), self._x, sizes.sum(axis=0) / weights),
+            make_side(matrix, np.pad(self.duals / self._scales / self._unit, (0, len(counts))), sizes @ weights),
+            self._costs / self._unit,
+            np.append(self._low, -free),
+            np.append(self._high, free),
         )

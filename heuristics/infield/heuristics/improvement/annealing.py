@@ -23,8 +23,8 @@ from infield.routing.geometry import station_distance
 
 _STAGE_TRIALS = 100
 # Fines are in costs of a typical link. After each stage they rise if their rule is broken, and fall otherwise.
-_FIRST_FINE, _LEAST_FINE, _MOST_FINE, _RISE, _FALL = 2.0, 0.18, 200.0, 1.05, 0.985
-_COLD = 0.004
+_FIRST_FINE, _LEAST_FINE, _MOST_FINE, _RISE, _FALL = 2.0, 0.25, 200.0, 1.05, 0.985
+COLD = 0.03
 # A draw below each of these picks that move; the rest are plain moves.
 _SWAP, _RELOCATION, _EXCHANGE, _EJECTION = 0.025, 0.17, 0.37, 0.48
 
@@ -77,7 +77,15 @@ def _adapted(fine: float, broken: bool, unit: float) -> float:
 
 
 @inlined
-def _focus_on(search: Search, region: int) -> None:
+def adapt_fines(search: Search) -> None:
+    tally, weight = search.tree.tally[0], search.tree.nodes[0].weight
+    tally.overload_price = _adapted(tally.overload_price, tally.overload > 0, tally.scale / weight)
+    tally.ends_price = _adapted(tally.ends_price, tally.ends > 0, tally.scale)
+    tally.fault_price = _adapted(tally.fault_price, tally.faults > 0, tally.scale)
+
+
+@inlined
+def focus_on(search: Search, region: int) -> None:
     """Pick the `region` turbines nearest to a random one in bearing, as seen from its substation, or in distance."""
     tally, xy, remoteness = search.tree.tally[0], search.xy, search.keys[0]
     tally.focused, centre = min(region, tally.turbines), below(search, tally.turbines)
@@ -97,7 +105,7 @@ def anneal(search: Search, trials: int, hot: float, region: int, afresh: bool) -
     Leaves the search on the best layout of this run. If `afresh`, the layout that it starts from does not count.
     """
     tally = search.tree.tally[0]
-    _focus_on(search, region)
+    focus_on(search, region)
     tally.best = math.inf
     keep_if_best(search)
     set_penalties(search, _FIRST_FINE)
@@ -106,12 +114,9 @@ def anneal(search: Search, trials: int, hot: float, region: int, afresh: bool) -
         if afresh and stage == stages // 3:
             tally.best = math.inf
             keep_if_best(search)
-        temperature = tally.scale * hot * (_COLD / hot) ** (stage / stages)
+        temperature = tally.scale * hot * (COLD / hot) ** (stage / stages)
         for _ in range(_STAGE_TRIALS):
             if may_go_on(search) and _trial(search, -temperature * math.log(uniform(search))):
                 keep_if_best(search)
-        weight = search.tree.nodes[0].weight
-        tally.overload_price = _adapted(tally.overload_price, tally.overload > 0, tally.scale / weight)
-        tally.ends_price = _adapted(tally.ends_price, tally.ends > 0, tally.scale)
-        tally.fault_price = _adapted(tally.fault_price, tally.faults > 0, tally.scale)
+        adapt_fines(search)
     load_layout(search, search.best)

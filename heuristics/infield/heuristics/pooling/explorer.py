@@ -27,18 +27,16 @@ class Explorer:
                 spent += self.run()
             self.recombine(columns=600, nodes=30)
 
-    def run(self, start: Ends | None = None) -> int:
-        """Anneal the given layout, a new sweep, or one region of the best layout. Returns the trials made."""
+    def run(self) -> int:
+        """Anneal a new sweep, or one region of the best layout. Returns the trials made."""
         workspace, random = self._workspace, self.random
         region, hot = workspace.turbines, random.uniform(0.08, 0.25)
         if len(workspace.rulebook.built) and random.random() < 0.5:
             hot *= 4
         workspace.offer_for(self.best)
         workspace.allow_work()
-        if start is not None:
-            workspace.load(start)
         # On a large farm a whole new layout is poor somewhere, and seldom adds a good feeder.
-        elif random.random() < 0.85 * min(1, 100 / workspace.turbines) ** 2:
+        if random.random() < 0.85 * min(1, 100 / workspace.turbines) ** 2:
             workspace.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
         else:
             workspace.load(self.best.ends)
@@ -47,6 +45,16 @@ class Explorer:
         workspace.anneal(trials, hot=hot, region=region, afresh=True)
         self.consider(workspace.appraise())
         return trials + 20 * workspace.turbines
+
+    def finish(self, start: Ends, hot: float) -> None:
+        """Mend and cool a layout that is nearly good."""
+        workspace = self._workspace
+        workspace.offer_for(self.best)
+        workspace.allow_work()
+        workspace.load(start)
+        workspace.anneal(min(_RUN_TRIALS // 2 * workspace.turbines, _MOST_RUN_TRIALS), hot=hot)
+        workspace.descend()
+        self.consider(workspace.appraise())
 
     def recombine(self, *, columns: int, nodes: int, deadline: Callable[[], float] = lambda: math.inf) -> None:
         found = self._pool.recombine(self.best, columns=columns, nodes=nodes, deadline=deadline)

@@ -29,7 +29,7 @@ def is_valid(tally: Tally) -> bool:
 
 
 @inlined
-def _clear(search: Search) -> None:
+def clear_layout(search: Search) -> None:
     tree, tally = search.tree, search.tree.tally[0]
     for number in search.laid[: tally.laid]:
         tree.links[number].slot, tree.links[number].faults, tree.links[number].spare = -1, 0, False
@@ -73,7 +73,7 @@ def _add_up(search: Search) -> None:
 def sketch_layout(search: Search, ends: IntTable, star: bool) -> None:
     """Load a layout roughly, on straight lines except round polygons. Only a `star` is laid."""
     tree, tally = search.tree, search.tree.tally[0]
-    _clear(search)
+    clear_layout(search)
     for turbine in range(tally.turbines):
         number = link_between(search, turbine, ends[turbine, 1])
         outline_link(search, tree.links[number])
@@ -89,7 +89,7 @@ def sketch_layout(search: Search, ends: IntTable, star: bool) -> None:
 def load_layout(search: Search, ends: IntTable) -> None:
     """Make `ends`, rows as in `Estimate.links`, the search's layout. Spare cables that it needs are added."""
     tree, tally = search.tree, search.tree.tally[0]
-    _clear(search)
+    clear_layout(search)
     for turbine in range(tally.turbines):
         number = link_between(search, turbine, ends[turbine, 1])
         if not tree.links[number].routed:
@@ -119,7 +119,7 @@ def _add_spares(search: Search, ends: IntTable) -> None:
     settle(search, 1e300)
 
 
-@kernel
+@SEARCH.entry
 def store_layout(search: Search, ends: IntTable) -> int:
     """Write the search's layout to `ends`, closed by a row of -1, and return the number of links."""
     tally = search.tree.tally[0]

@@ -2,16 +2,21 @@
 
 import math
 
+import numpy as np
+
 from infield.costing.link_cost import has_rises, rise
 from infield.heuristics.search.links import forget_links
 from infield.heuristics.search.sorting import sort_by
 from infield.heuristics.search.state import NEIGHBOURS, Search
 from infield.heuristics.search.tree import route_price
 from infield.heuristics.units import SEARCH
-from infield.kernels import Floats, Ints, inlined, kernel
+from infield.kernels import Floats, FloatTable, Ints, heed, inlined, kernel
 from infield.routing.checks import keeps_clearance
 from infield.routing.geometry import station_distance
 from infield.routing.site import misplacement
+
+# More than a farm has turbines, and steps of distance whose squares fit the remaining digits of a double.
+_KEY_NUMBERS, _KEY_STEPS = 2**13, 2**18
 
 
 @inlined
@@ -30,31 +35,56 @@ def _offer(nearest: Ints, squares: Floats, station: int, square: float) -> None:
     nearest[at], squares[at] = station, square
 
 
+@inlined
+def _sift(nearest: FloatTable, first: int, keys: Floats) -> None:
+    """Merge one key into each of many sorted columns, without a branch, so that vector instructions do it."""
+    for level in range(len(nearest)):
+        row = nearest[level, first : first + len(keys)]
+        for i in range(len(keys)):
+            old, new = row[i], keys[i]
+            row[i], keys[i] = new if new < old else old, old if new < old else new
+
+
 @kernel
 def _find_neighbours(search: Search) -> None:
-    """Walk both ways along the farm's longer side, until that alone puts a turbine too far away."""
+    """Pair turbines ever further apart along the farm's longer side, until that alone puts them too far apart.
+
+    A key holds the square of a distance in its upper digits, and the other turbine in its lower.
+    """
     xy, turbines, count = search.xy, search.tree.tally[0].turbines, turbine_neighbours(search)
-    order, along, squares = search.order[0, :turbines], search.keys[0], search.keys[1]
-    spread = 0.0
+    order, scratch, spread, span_m = search.order[0, :turbines], search.sectors[1], 0.0, 1e-9
     for turbine in range(turbines):
         spread += abs(xy[turbine, 1] - xy[0, 1]) - abs(xy[turbine, 0] - xy[0, 0])
+        span_m = max(span_m, station_distance(xy, turbine, 0))
+    axis, nearest = 1 if spread > 0 else 0, search.sectors[0, :count]
+    along, across, number, forth, back = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for turbine in range(turbines):
-        order[turbine], along[turbine] = turbine, xy[turbine, 1 if spread > 0 else 0]
+        order[turbine], along[turbine] = turbine, xy[turbine, axis]
     sort_by(order, along)
     for rank in range(turbines):
+        along[rank] = (xy[order[rank], axis] - xy[0, axis]) * (_KEY_STEPS / span_m)
+        across[rank] = (xy[order[rank], 1 - axis] - xy[0, 1 - axis]) * (_KEY_STEPS / span_m)
+        number[rank] = order[rank]
+        for level in range(count):
+            nearest[level, rank] = math.inf
+    for lag in range(1, turbines):
+        heed()
+        pairs, furthest, in_range = turbines - lag, nearest[count - 1], False
+        ahead, beside, later, theirs = along[lag:], across[lag:], number[lag:], furthest[lag:]
+        for i in range(pairs):
+            least = (ahead[i] - along[i]) ** 2
+            key = np.floor(least + (beside[i] - across[i]) ** 2) * _KEY_NUMBERS
+            forth[i], back[i] = key + later[i], key + number[i]
+            in_range |= (least * _KEY_NUMBERS <= furthest[i]) | (least * _KEY_NUMBERS <= theirs[i])
+        if not in_range:
+            break
+        _sift(nearest, 0, forth[:pairs])
+        _sift(nearest, lag, back[:pairs])
+    squares = search.keys[1]
+    for rank in range(turbines):
         turbine = order[rank]
-        for i in range(count):
-            squares[i] = math.inf
-        for lag in range(1, turbines):
-            in_range = False
-            for at in (rank - lag, rank + lag):
-                if 0 <= at < turbines and (along[order[at]] - along[turbine]) ** 2 < squares[count - 1]:
-                    other, in_range = order[at], True
-                    square = (xy[other, 0] - xy[turbine, 0]) ** 2 + (xy[other, 1] - xy[turbine, 1]) ** 2
-                    if square < squares[count - 1]:
-                        _offer(search.near[turbine, :count], squares, other, square)
-            if not in_range:
-                break
+        for level in range(count):
+            search.near[turbine, level] = int(nearest[level, rank]) % _KEY_NUMBERS
         substations = search.near[turbine, count:]
         for i in range(len(substations)):
             squares[i] = math.inf

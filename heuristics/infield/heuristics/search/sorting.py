@@ -1,6 +1,6 @@
 """Sorting for kernels that may not allocate."""
 
-from infield.kernels import Floats, Ints, kernel
+from infield.kernels import Floats, Ints, inlined, kernel
 
 
 @kernel
@@ -15,3 +15,9 @@ def sort_by(order: Ints, keys: Floats) -> None:
                 order[at] = order[at - gap]
                 at -= gap
             order[at] = item
+
+
+@inlined
+def reverse(order: Ints) -> None:
+    for i in range(len(order) // 2):
+        order[i], order[-1 - i] = order[-1 - i], order[i]

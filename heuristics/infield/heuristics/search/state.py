@@ -16,6 +16,7 @@ from infield.routing.site import Site
 
 NEIGHBOURS = 10
 MOST_PLANNED = 12
+LARGEST_SECTOR = 24  # turbines, for the cheapest cuts of a sweep
 
 
 class Node(Record):
@@ -107,13 +108,14 @@ class Tally(Record):
     feeders: int  # cables at all substations
     max_feeders: int
     turbines: int
-    focused: int  # rows of `Search.focus` in use; the next six count likewise
+    focused: int  # rows of `Search.focus` in use; the next seven count likewise
     links: int
     points: int
     laid: int
     spares: int
     steps: int
     planned: int
+    drafted: int
     work_left: int  # for getting round stations and closing rings; without any the search ends
     faults: int  # crossings and barred links
     feeder_size: int  # the fewest turbines of a balanced feeder
@@ -156,6 +158,7 @@ class Search(NamedTuple):
     focus: Ints  # the turbines that annealing works on
     order: IntTable  # scratch
     keys: FloatTable  # scratch
+    sectors: Annotated[Floats, Array(np.float64, 3)]  # scratch
     random: Annotated[NDArray[np.uint64], Array(np.uint64)]
 
 
@@ -192,6 +195,7 @@ def new_search(rulebook: Rulebook, site: Site, loads: Loads) -> Search:
         draft=np.full((most_laid + 1, 2), -1, np.int32),
         order=np.zeros((4, 2 * stations), np.int32),
         keys=np.zeros((2, stations + NEIGHBOURS)),
+        sectors=np.zeros((3, LARGEST_SECTOR, turbines + LARGEST_SECTOR)),
         random=np.zeros(1, np.uint64),
     )
 

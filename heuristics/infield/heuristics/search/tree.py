@@ -46,6 +46,12 @@ def route_price(tree: Tree, load: int) -> float:
 
 
 @inlined
+def leaf_price(tree: Tree) -> float:
+    """What the last turbine of a string costs more than the others."""
+    return tree.ends_cost[0, 1] + tree.nodes[0].end_of_string - tree.ends_cost[0, 2]
+
+
+@inlined
 def feeders_change(tally: Tally, change: int) -> int:
     """In the cable ends that all substations together have too many."""
     return max(0, tally.feeders + change - tally.max_feeders) - max(0, tally.feeders - tally.max_feeders)

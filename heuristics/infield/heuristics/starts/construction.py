@@ -3,43 +3,39 @@
 from infield.costing.layout import Layout
 from infield.costing.rulebook import Rulebook
 from infield.heuristics.improvement.descent import descend
-from infield.heuristics.search.layouts import is_valid, load_layout, score, sketch_layout, store_layout, submit
+from infield.heuristics.search.layouts import is_valid, load_layout, score, store_layout, submit
 from infield.heuristics.search.placement import set_placement
 from infield.heuristics.search.state import Search
 from infield.heuristics.starts.esau_williams import esau_williams
 from infield.heuristics.starts.sweep import draft_sweep
 from infield.heuristics.units import SEARCH
 
-_MOST_FEEDERS = 40  # at one substation
+# At one substation. A single sector says nothing about what belongs together.
+_FEW_FEEDERS, _MOST_FEEDERS = 1, 40
 
 
 @SEARCH.entry
 def construct(search: Search, rulebook: Rulebook, layout: Layout) -> tuple[float, int, int]:
-    """Sketch Esau-Williams and a sweep, and improve the better by local search. Returns what `submit` does.
-
-    The other is improved too if the first stays invalid.
-    """
-    tally = search.tree.tally[0]
+    """Improve a sweep by local search, and Esau-Williams too where that is in doubt. Returns what `submit` does."""
+    tally, built = search.tree.tally[0], len(rulebook.built) > 0
     set_placement(search)
+    cheapest = draft_sweep(search, 0, False)
+    load_layout(search, search.draft)
+    if built or not rulebook.ring:  # Rings are improved as strings.
+        descend(search, False)
     # Esau-Williams knows nothing of rings or balance, and among very many feeders most mergers would cross one.
     # But it is the start that keeps to existing cables.
     feeders = tally.turbines * search.tree.nodes[0].weight / len(search.tree.price) / (len(search.xy) - tally.turbines)
-    merging = len(rulebook.built) > 0 or not (rulebook.ring or rulebook.balanced or feeders > _MOST_FEEDERS)
-    merged_score = 1e300
-    if merging:
-        esau_williams(search)
-        merged_score = score(tally)
+    suited = not (rulebook.ring or rulebook.balanced or feeders > _MOST_FEEDERS)
+    # Sectors are priced as trees, which misleads where they must be strings.
+    trusted = cheapest and is_valid(tally) and feeders > _FEW_FEEDERS and search.tree.nodes[0].most > 2
+    if built or (suited and not trusted):
+        swept = score(tally)
         store_layout(search, search.best)
-    draft_sweep(search, 0, False)
-    sketch_layout(search, search.draft, False)
-    first, second = (search.best, search.draft) if merged_score < score(tally) else (search.draft, search.best)
-    load_layout(search, first)
-    descend(search, False)
-    if merging and not (is_valid(tally) and tally.plain):
-        first_score = score(tally)
-        store_layout(search, first)
-        load_layout(search, second)
+        esau_williams(search)
+        store_layout(search, search.draft)
+        load_layout(search, search.draft)
         descend(search, False)
-        if first_score < score(tally):
-            load_layout(search, first)
+        if score(tally) >= swept:
+            load_layout(search, search.best)
     return submit(search, rulebook, layout)

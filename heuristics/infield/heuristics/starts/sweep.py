@@ -1,4 +1,4 @@
-"""A start for full farms: cut the turbines of each substation into sectors that one feeder can carry.
+"""A start for full farms: cut the turbines of each substation into sectors that one feeder, or one ring, can carry.
 
 Sectors do not overlap, so the layout keeps capacities and feeder limits without crossings.
 """
@@ -6,100 +6,47 @@ Sectors do not overlap, so the layout keeps capacities and feeder limits without
 import math
 
 from infield.heuristics.search.randomness import below, uniform
-from infield.heuristics.search.sorting import sort_by
+from infield.heuristics.search.sorting import reverse, sort_by
 from infield.heuristics.search.state import Search
+from infield.heuristics.starts.homes import share_out
+from infield.heuristics.starts.sectors import find_sectors
+from infield.heuristics.starts.wiring import wire
 from infield.heuristics.units import SEARCH
-from infield.kernels import Ints, heed, inlined, kernel
+from infield.kernels import Ints, inlined, kernel
 from infield.routing.geometry import station_distance
 
-
-@inlined
-def _room(search: Search, substation: int) -> int:
-    node, most = search.tree.nodes[substation], len(search.tree.price) - 1
-    return min(node.max_load, node.bays * most)
+# The share of varied sweeps that follow the rows.
+_ALONG_ROWS = 0.7
 
 
 @inlined
-def _nearest_substation(search: Search, turbine: int, barred: int) -> tuple[float, int]:
-    best, nearest, handicaps = math.inf, barred, search.keys[1]
-    for substation in range(search.tree.tally[0].turbines, len(search.xy)):
-        metres = station_distance(search.xy, turbine, substation) + handicaps[substation]
-        if substation != barred and metres < best:
-            best, nearest = metres, substation
-    return best, nearest
+def _rotate(members: Ints, first: int) -> None:
+    reverse(members[:first])
+    reverse(members[first:])
+    reverse(members)
 
 
 @inlined
-def _allot_bays(search: Search, collected: Ints) -> None:
-    """Under a limit for the whole farm, each bay goes to the substation with the most load still to be carried."""
-    nodes, tally, most = search.tree.nodes, search.tree.tally[0], len(search.tree.price) - 1
-    limited, at_once = tally.max_feeders < 2 * tally.turbines, 1 + tally.ring
-    for node in nodes[tally.turbines :]:
-        node.bays = 0 if limited else node.most
-    for _ in range(tally.max_feeders // at_once if limited else 0):
-        largest, neediest = -math.inf, -1
-        for substation in range(tally.turbines, len(nodes)):
-            node = nodes[substation]
-            left = min(collected[substation], node.max_load) - node.bays * most
-            if node.bays + at_once <= node.most and left > largest:
-                largest, neediest = left, substation
-        if neediest >= 0:
-            nodes[neediest].bays += at_once
+def _pick_row(search: Search, members: Ints) -> tuple[float, float, float]:
+    """The direction from some turbine to its nearest, and a random damping for each metre along it."""
+    xy, one = search.xy, members[below(search, len(members))]
+    other = search.near[one, 0]
+    spacing_m = max(station_distance(xy, one, other), 1e-9)
+    return (xy[other, 0] - xy[one, 0]) / spacing_m, (xy[other, 1] - xy[one, 1]) / spacing_m, uniform(search) / spacing_m
 
 
 @kernel
-def _share_out(search: Search, homes: Ints) -> None:
-    """Send each turbine to the nearest substation. A full one is handicapped until its edge turbines leave."""
-    nodes, turbines = search.tree.nodes, search.tree.tally[0].turbines
-    handicaps, collected = search.keys[1], search.order[2]
-    for substation in range(turbines, len(nodes)):
-        handicaps[substation], collected[substation] = 0.0, 0
-    for turbine in range(turbines):
-        homes[turbine] = _nearest_substation(search, turbine, -1)[1]
-        collected[homes[turbine]] += nodes[turbine].weight
-    _allot_bays(search, collected)
-    for _ in range(8 * turbines if len(nodes) > turbines + 1 else 0):
-        heed()
-        full = turbines
-        while full < len(nodes) and collected[full] <= _room(search, full):
-            full += 1
-        if full == len(nodes):
-            return
-        least, leaver, new_home = math.inf, 0, 0
-        for turbine in range(turbines):
-            if homes[turbine] == full:
-                metres, other = _nearest_substation(search, turbine, full)
-                metres -= station_distance(search.xy, turbine, full)
-                if metres < least:
-                    least, leaver, new_home = metres, turbine, other
-        handicaps[full], homes[leaver] = least + 10.0, new_home
-        collected[full] -= nodes[leaver].weight
-        collected[new_home] += nodes[leaver].weight
+def _order_by_bearing(search: Search, substation: int, members: Ints, shuffle: bool, along_rows: bool) -> bool:
+    """Sort by bearing from the widest gap, or from anywhere if turbines stand all round. Says whether they do.
 
-
-@kernel
-def _wire_sector(search: Search, substation: int, sector: Ints) -> None:
-    """Going outward, hang each turbine from the nearest one before it that has room for another cable."""
-    reach, cables = search.keys[1], search.order[2]
-    for turbine in sector:
-        reach[turbine], cables[turbine] = station_distance(search.xy, turbine, substation), 1
-    sort_by(sector, reach)
-    for i in range(len(sector)):
-        best, parent = math.inf, substation
-        for other in sector[:i]:
-            metres = station_distance(search.xy, sector[i], other)
-            if cables[other] < search.tree.nodes[other].most and metres < best:
-                best, parent = metres, other
-        search.draft[sector[i], 0], search.draft[sector[i], 1] = sector[i], parent
-        cables[parent] += 1
-
-
-@kernel
-def _order_by_bearing(search: Search, substation: int, members: Ints, shuffle: bool) -> None:
-    """Sort by bearing from the widest gap, or from anywhere if turbines stand all round."""
+    With distances `along_rows` damped, the sectors bend to follow those rows, as good feeders do.
+    """
     xy, bearings = search.xy, search.keys[0]
+    ux, uy, damping = _pick_row(search, members) if along_rows else (1.0, 0.0, 0.0)
     for turbine in members:
-        bearings[turbine] = math.atan2(xy[turbine, 1] - xy[substation, 1], xy[turbine, 0] - xy[substation, 0])
+        x, y = xy[turbine, 0] - xy[substation, 0], xy[turbine, 1] - xy[substation, 1]
+        along = x * ux + y * uy
+        bearings[turbine] = math.atan2(y * ux - x * uy, along / (1 + damping * abs(along)))
     sort_by(members, bearings)
     widest, first = bearings[members[0]] + math.tau - bearings[members[-1]], 0
     for i in range(1, len(members)):
@@ -107,9 +54,8 @@ def _order_by_bearing(search: Search, substation: int, members: Ints, shuffle: b
             widest, first = bearings[members[i]] - bearings[members[i - 1]], i
     if shuffle and widest < 1.0:
         first = below(search, len(members))
-    for turbine in members[:first]:
-        bearings[turbine] += math.tau
-    sort_by(members, bearings)
+    _rotate(members, first)
+    return widest < 1.0
 
 
 @kernel
@@ -120,8 +66,8 @@ def _cut_sectors(search: Search, substation: int, members: Ints, extra: int, shu
     left = 0
     for turbine in members:
         left += nodes[turbine].weight
-    feeders = (left + most - 1) // most + extra
-    feeders = max(1, min(feeders + (tally.ring and feeders % 2), nodes[substation].bays))
+    most <<= tally.ring  # A ring is cut as one sector.
+    feeders = max(1, min((left + most - 1) // most + extra, nodes[substation].bays >> tally.ring))
     first = 0
     while first < len(members):
         share = left / max(feeders, 1)
@@ -134,21 +80,45 @@ def _cut_sectors(search: Search, substation: int, members: Ints, extra: int, shu
             if enough or (load + weight > most and (feeders > 1 or nodes[substation].bays > len(members))):
                 break
             last, load = last + 1, load + weight
-        _wire_sector(search, substation, members[first:last])
+        wire(search, substation, members[first:last])
         first, left, feeders = last, left - load, max(feeders - 1, 1)
 
 
+@inlined
+def _cut_cheapest(search: Search, substation: int, members: Ints, all_round: bool) -> bool:
+    tally, sizes = search.tree.tally[0], search.order[3]
+    if tally.balance_weight or search.tree.nodes[0].most == 1 or tally.ring:
+        return False
+    first, passed = find_sectors(search, substation, members, all_round, sizes), 0
+    if first >= 0:
+        _rotate(members, first)
+        while passed < len(members):
+            wire(search, substation, members[passed : passed + sizes[passed]])
+            passed += sizes[passed]
+    return first >= 0
+
+
 @SEARCH.entry
-def draft_sweep(search: Search, extra: int, shuffle: bool) -> None:
-    """Draft `extra` feeders more than each substation needs, within its limit. `shuffle` varies the cuts."""
+def draft_sweep(search: Search, extra: int, shuffle: bool) -> bool:
+    """Draft `extra` feeders more than each substation needs, within its limit. `shuffle` varies the cuts.
+
+    Returns whether the cuts were the cheapest for their order, and not made by count.
+    """
     turbines, homes, members = search.tree.tally[0].turbines, search.order[0], search.order[1]
-    _share_out(search, homes)
+    share_out(search, homes)
+    cheapest, along_rows = True, shuffle and uniform(search) < _ALONG_ROWS
+    search.tree.tally[0].drafted = turbines
     for substation in range(turbines, len(search.xy)):
         count = 0
         for turbine in range(turbines):
             members[count] = turbine
             count += homes[turbine] == substation
         if count:
-            _order_by_bearing(search, substation, members[:count], shuffle)
-            _cut_sectors(search, substation, members[:count], extra, shuffle)
-    search.draft[turbines, 0] = -1
+            all_round = _order_by_bearing(search, substation, members[:count], shuffle, along_rows)
+            if (shuffle and (extra or not along_rows)) or not _cut_cheapest(
+                search, substation, members[:count], all_round
+            ):
+                cheapest = False
+                _cut_sectors(search, substation, members[:count], extra, shuffle)
+    search.draft[search.tree.tally[0].drafted, 0] = -1
+    return cheapest

@@ -1,0 +1,66 @@
+"""Cuts for farms whose turbines take two cables at most."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from infield.exact.program.formulation import Formulation
+from infield.exact.program.rows import Row
+from infield.kernels import Floats, Indices
+
+_LEAST_VIOLATION = 0.02
+
+
+# By a turbine and the load that it sends, and then by the other station.
+_Traffic = dict[tuple[int, int], dict[int, float]]
+_ANY_SENDER = -1
+
+
+def relay_cuts(formulation: Formulation, keys: Indices, values: Floats, most: int) -> list[Row]:
+    """A turbine of a string takes in one load at most, and sends that and its own to some other station.
+
+    In a ring, a spare brings it a load of nothing. A cut says this of one sender, or of all, at each of a few loads.
+    """
+    coming, going = _traffic(formulation, keys, values)
+    broken: dict[int, list[tuple[float, int, int]]] = defaultdict(list)
+    for (turbine, load), senders in coming.items():
+        onward = going[turbine, load]
+        used, sender = max((value + onward.get(other, 0), other) for other, value in senders.items())
+        if load > formulation.weights[turbine] and sum(senders.values()) >= used:
+            used, sender = sum(senders.values()), _ANY_SENDER
+        if (excess := used - sum(onward.values())) > 1e-3:
+            broken[turbine].append((excess, load, sender))
+    totals = {turbine: sum(term[0] for term in terms) for turbine, terms in broken.items()}
+    worst = sorted(totals, key=lambda turbine: -totals[turbine])[:most]
+    return [_row(formulation, turbine, broken[turbine]) for turbine in worst if totals[turbine] > _LEAST_VIOLATION]
+
+
+def _traffic(formulation: Formulation, keys: Indices, values: Floats) -> tuple[_Traffic, _Traffic]:
+    tails, heads, ratings = formulation.columns(keys)
+    columns = np.column_stack([tails, heads, formulation.ratings.load[ratings]]).tolist()
+    coming: _Traffic = defaultdict(lambda: defaultdict(float))
+    going: _Traffic = defaultdict(lambda: defaultdict(float))
+    weights = formulation.weights.tolist()
+    for (tail, head, load), value in zip(columns, values.tolist(), strict=True):
+        if load:
+            going[tail, load][head] += value
+        for sender, taker in ((tail, head), (head, tail))[: 1 if load else 2 * formulation.rulebook.ring]:
+            if taker < formulation.turbines:
+                coming[taker, load + weights[taker]][sender] += value
+    return coming, going
+
+
+def _row(formulation: Formulation, turbine: int, terms: list[tuple[float, int, int]]) -> Row:
+    loads, weight = formulation.ratings.load, formulation.weights[turbine]
+    leaving, entering, arcs = np.zeros(len(loads)), np.zeros(len(loads)), []
+    for _, load, sender in terms:
+        out, into = 1.0 * (loads == load), 1.0 * (loads == load - weight)
+        leaving += out
+        if sender == _ANY_SENDER:
+            entering -= into
+        else:
+            arcs += [
+                (-into, [sender, turbine] if load > weight else sorted([sender, turbine])),
+                (-out, [turbine, sender]),
+            ]
+    return formulation.row([turbine], leaving=leaving, entering=entering, arcs=arcs, low=0)

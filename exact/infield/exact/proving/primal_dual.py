@@ -1,0 +1,135 @@
+"""A first-order method for linear programs: restarted Halpern PDHG with reflection (Lu and Yang 2024).
+
+It minimises costs · x over 0 ≤ x ≤ 1 with low ≤ matrix x ≤ high. A step costs one pass over the matrix, it starts from
+any point, and wherever it stops its duals give a true bound. That suits a program that changes every few hundred steps.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from infield.exact.units import PROOF
+from infield.kernels import Array, Floats, FloatTable, bundle, inlined, kernel
+
+_Counts = Annotated[NDArray[np.uint32], Array(np.uint32)]
+# Rows of `Side.points`: the iterate, its image under one step, the last restart, and the other side's pull on it.
+_NOW, _NEXT, _ANCHOR, _PULL = range(4)
+# The duals' steps over those of the variables, for costs near 100. Letting it adapt made the bounds worse.
+_BALANCE = 40.0
+# A restart comes once the error has fallen far, or has begun to rise again, or after many steps.
+_CHECK_STEPS, _FALLEN, _STALLED, _LONGEST = 20, 0.04, 0.64, 200
+
+
+@bundle
+class Side(NamedTuple):
+    """The variables, or the duals, each with its line of the matrix."""
+
+    starts: _Counts
+    indices: _Counts
+    entries: Annotated[NDArray[np.float32], Array(np.float32)]
+    steps: Floats
+    points: FloatTable
+
+
+@bundle
+class LinearProgram(NamedTuple):
+    columns: Side
+    rows: Side
+    costs: Floats
+    low: Floats
+    high: Floats
+
+
+def make_side(lines: sparse.csr_array, start: Floats, sizes: Floats) -> Side:
+    """`sizes` are the lines' weighted absolute sums. Their inverses are safe steps (Pock and Chambolle 2011)."""
+    points = np.zeros((4, len(start)))
+    points[_NEXT] = start
+    starts, indices = lines.indptr.astype(np.uint32), lines.indices.astype(np.uint32)
+    return Side(starts, indices, lines.data.astype(np.float32), 1 / np.maximum(sizes, 1e-3), points)
+
+
+def solution(side: Side) -> Floats:
+    return side.points[_NEXT]
+
+
+@inlined
+def _spread(side: Side, line: int, weight: float, pull: Floats) -> None:
+    indices, entries = side.indices, side.entries
+    for entry in range(np.uint64(side.starts[line]), np.uint64(side.starts[line + 1])):
+        pull[indices[entry]] += weight * entries[entry]
+
+
+@kernel
+def _multiply(side: Side, point: Floats, pull: Floats) -> None:
+    for i in range(len(pull)):
+        pull[i] = 0.0
+    for line in range(len(point)):
+        if point[line] != 0:
+            _spread(side, line, point[line], pull)
+
+
+@kernel
+def _step(program: LinearProgram, share: float) -> float:
+    """One step, of which the anchor gets `share`. Returns how far the iterate is from a fixed point, squared."""
+    x, y, error = program.columns.points, program.rows.points, 0.0
+    _multiply(program.rows, y[_NOW], x[_PULL])
+    activity, costs, steps = y[_PULL], program.costs, program.columns.steps
+    for row in range(len(activity)):
+        activity[row] = 0.0
+    now, following, anchor, pull = x[_NOW], x[_NEXT], x[_ANCHOR], x[_PULL]
+    for j in range(len(costs)):
+        value = now[j] - steps[j] * (1 / _BALANCE) * (costs[j] - pull[j])
+        value = value if value > 0 else 0.0
+        following[j] = value if value < 1 else 1.0
+    for j in range(len(costs)):
+        reflected = 2 * following[j] - now[j]
+        if reflected != 0:
+            _spread(program.columns, j, reflected, activity)
+            error += (following[j] - now[j]) ** 2 * _BALANCE / steps[j]
+        now[j] = reflected + share * (anchor[j] - reflected)
+    now, following, anchor, steps = y[_NOW], y[_NEXT], y[_ANCHOR], program.rows.steps
+    for i in range(len(activity)):
+        step = steps[i] * _BALANCE
+        up, down = now[i] + step * (program.low[i] - activity[i]), now[i] + step * (program.high[i] - activity[i])
+        following[i] = up if up > 0 else down if down < 0 else 0.0
+        error += (following[i] - now[i]) ** 2 / step
+        reflected = 2 * following[i] - now[i]
+        now[i] = reflected + share * (anchor[i] - reflected)
+    return error
+
+
+@inlined
+def _restart(side: Side) -> None:
+    for i in range(len(side.steps)):
+        side.points[_NOW, i] = side.points[_ANCHOR, i] = side.points[_NEXT, i]
+
+
+@inlined
+def _saddle_value(program: LinearProgram) -> float:
+    """The Lagrangian at the solution. Its error is the product of those of the variables and the duals."""
+    x, y, value = program.columns.points, program.rows.points[_NEXT], 0.0
+    _multiply(program.rows, y, x[_PULL])
+    for j in range(len(program.costs)):
+        value += x[_NEXT, j] * (program.costs[j] - x[_PULL, j])
+    for i in range(len(y)):
+        value += y[i] * program.low[i] if y[i] > 0 else y[i] * program.high[i] if y[i] < 0 else 0.0
+    return value
+
+
+@PROOF.entry
+def iterate(program: LinearProgram, steps: int) -> float:
+    """Go on from the solution, and estimate the optimal value."""
+    age, first, last = 0, 0.0, math.inf
+    for step in range(steps):
+        if age == 0:
+            _restart(program.columns)
+            _restart(program.rows)
+        error = _step(program, 1 / (age + 2))
+        first, age = first if age else error, age + 1
+        if age % _CHECK_STEPS == 0:
+            restart = error < _FALLEN * first or last < error < _STALLED * first or age >= max(step // 3, _LONGEST)
+            age, last = (0, math.inf) if restart else (age, error)
+    return _saddle_value(program)

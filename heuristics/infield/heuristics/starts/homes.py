@@ -1,0 +1,71 @@
+"""Which substation each turbine of a sweep goes to."""
+
+import math
+
+from infield.heuristics.search.state import Search
+from infield.kernels import Ints, heed, inlined, kernel
+from infield.routing.geometry import station_distance
+
+
+@inlined
+def _room(search: Search, substation: int) -> int:
+    node, most = search.tree.nodes[substation], len(search.tree.price) - 1
+    return min(node.max_load, node.bays * most)
+
+
+@inlined
+def _nearest_substation(search: Search, turbine: int, barred: int) -> tuple[float, int]:
+    best, nearest, handicaps = math.inf, barred, search.keys[1]
+    for substation in range(search.tree.tally[0].turbines, len(search.xy)):
+        metres = station_distance(search.xy, turbine, substation) + handicaps[substation]
+        if substation != barred and metres < best:
+            best, nearest = metres, substation
+    return best, nearest
+
+
+@inlined
+def _allot_bays(search: Search, collected: Ints) -> None:
+    """Under a limit for the whole farm, each bay goes to the substation with the most load still to be carried."""
+    nodes, tally, most = search.tree.nodes, search.tree.tally[0], len(search.tree.price) - 1
+    limited, at_once = tally.max_feeders < 2 * tally.turbines, 1 + tally.ring
+    for node in nodes[tally.turbines :]:
+        node.bays = 0 if limited else node.most
+    for _ in range(tally.max_feeders // at_once if limited else 0):
+        largest, neediest = -math.inf, -1
+        for substation in range(tally.turbines, len(nodes)):
+            node = nodes[substation]
+            left = min(collected[substation], node.max_load) - node.bays * most
+            if node.bays + at_once <= node.most and left > largest:
+                largest, neediest = left, substation
+        if neediest >= 0:
+            nodes[neediest].bays += at_once
+
+
+@kernel
+def share_out(search: Search, homes: Ints) -> None:
+    """Send each turbine to the nearest substation. A full one is handicapped until its edge turbines leave."""
+    nodes, turbines = search.tree.nodes, search.tree.tally[0].turbines
+    handicaps, collected = search.keys[1], search.order[2]
+    for substation in range(turbines, len(nodes)):
+        handicaps[substation], collected[substation] = 0.0, 0
+    for turbine in range(turbines):
+        homes[turbine] = _nearest_substation(search, turbine, -1)[1]
+        collected[homes[turbine]] += nodes[turbine].weight
+    _allot_bays(search, collected)
+    for _ in range(8 * turbines if len(nodes) > turbines + 1 else 0):
+        heed()
+        full = turbines
+        while full < len(nodes) and collected[full] <= _room(search, full):
+            full += 1
+        if full == len(nodes):
+            return
+        least, leaver, new_home = math.inf, 0, 0
+        for turbine in range(turbines):
+            if homes[turbine] == full:
+                metres, other = _nearest_substation(search, turbine, full)
+                metres -= station_distance(search.xy, turbine, full)
+                if metres < least:
+                    least, leaver, new_home = metres, turbine, other
+        handicaps[full], homes[leaver] = least + 10.0, new_home
+        collected[full] -= nodes[leaver].weight
+        collected[new_home] += nodes[leaver].weight

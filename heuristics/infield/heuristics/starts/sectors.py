@@ -1,0 +1,99 @@
+"""The cheapest way to cut turbines, in their order round a substation, into sectors of one feeder each.
+
+A sector is priced roughly, as if each turbine hung from the nearest one that is closer to the substation.
+"""
+
+import math
+
+from infield.heuristics.search.state import LARGEST_SECTOR, Search
+from infield.heuristics.search.tree import leaf_price, route_price
+from infield.kernels import Floats, Ints, inlined, kernel
+from infield.routing.geometry import station_distance
+
+
+@inlined
+def _measure_sectors(search: Search, substation: int, members: Ints, width: int) -> None:
+    """`sectors[0, k, i]` gets the metres of the k + 1 turbines from member i on. The loops over i are vectorised."""
+    count, metres, hanging = len(members), search.sectors[0], search.sectors[1]
+    x, y, reach, apart = search.sectors[2, 0], search.sectors[2, 1], search.sectors[2, 2], search.sectors[2, 3]
+    for i in range(count + width):
+        turbine = members[i if i < count else i - count]
+        x[i], y[i] = search.xy[turbine, 0], search.xy[turbine, 1]
+        reach[i] = station_distance(search.xy, turbine, substation)
+    for k in range(width):
+        own, total, newest = hanging[k], metres[k], reach[k:]
+        for i in range(count):
+            own[i], total[i] = newest[i], 0.0
+        for j in range(k):
+            old, older, x0, y0, x1, y1 = hanging[j], reach[j:], x[j:], y[j:], x[k:], y[k:]
+            for i in range(count):
+                apart[i] = math.sqrt((x1[i] - x0[i]) ** 2 + (y1[i] - y0[i]) ** 2)
+            for i in range(count):
+                further, between, before, mine = older[i] > newest[i], apart[i], old[i], own[i]
+                old[i] = between if further & (between < before) else before
+                own[i] = between if (not further) & (between < mine) else mine
+            _add(total[:count], old)
+        _add(total[:count], own)
+
+
+@inlined
+def _add(total: Floats, more: Floats) -> None:
+    for i in range(len(total)):
+        total[i] += more[i]
+
+
+@inlined
+def _price_sectors(search: Search, members: Ints, width: int) -> None:
+    """Turn those metres into money: the feeder at its load, and the other links at the mean price up to that."""
+    tree, count, costs, reach = search.tree, len(members), search.sectors[0], search.sectors[2, 2]
+    per_feeder = tree.ends_cost[1, 2] - tree.ends_cost[1, 1] + leaf_price(tree)
+    for first in range(count):
+        load, prices, gate_m = 0, 0.0, math.inf
+        for k in range(width):
+            load += tree.nodes[members[first + k - (count if first + k >= count else 0)]].weight
+            price = route_price(tree, min(load, len(tree.price) - 1))
+            gate_m, prices = min(gate_m, reach[first + k]), prices + price
+            cost = (costs[k, first] - gate_m) * prices / (k + 1) + gate_m * price + per_feeder
+            costs[k, first] = cost if load < len(tree.price) else math.inf
+
+
+@inlined
+def _cheapest_cuts(search: Search, count: int, width: int, first: int, fine: float, sizes: Ints) -> tuple[float, int]:
+    """From the member `first` once round. `sizes[i]` gets that of the sector that starts i members on."""
+    costs, totals = search.sectors[0], search.keys[0]
+    totals[count] = 0.0
+    for passed in range(count - 1, -1, -1):
+        at, best, size = first + passed - (count if first + passed >= count else 0), math.inf, 1
+        for k in range(min(width, count - passed) - 1, -1, -1):
+            total = totals[passed + 1 + k] + costs[k, at]
+            best, size = (total, k + 1) if total < best else (best, size)
+        totals[passed], sizes[passed] = best + fine, size
+    feeders, passed = 0, 0
+    while passed < count:
+        feeders, passed = feeders + 1, passed + sizes[passed]
+    return totals[0], feeders
+
+
+@kernel
+def find_sectors(search: Search, substation: int, members: Ints, all_round: bool, sizes: Ints) -> int:
+    """Fills `sizes` as `_cheapest_cuts` does, and returns the first member. Returns -1 if it has no cuts to offer."""
+    tree, count, lightest = search.tree, len(members), len(search.tree.price)
+    for turbine in members:
+        lightest = min(lightest, tree.nodes[turbine].weight)
+    width, most = min(count, (len(tree.price) - 1) // max(lightest, 1)), tree.nodes[substation].bays
+    if not 0 < width <= LARGEST_SECTOR:
+        return -1
+    _measure_sectors(search, substation, members, width)
+    _price_sectors(search, members, width)
+    # The fine, if the bays are too few without it, puts the number of feeders before their cost.
+    for fine in (0.0, count * tree.tally[0].scale):
+        if not fine and (most - 1) * width < count:
+            continue
+        best, start = math.inf, 0
+        for first in range(width if all_round else 0):
+            cost, feeders = _cheapest_cuts(search, count, width, first, fine, sizes)
+            if cost < best and feeders <= most:
+                best, start = cost, first
+        if _cheapest_cuts(search, count, width, start, fine, sizes)[1] <= most:
+            return start
+    return -1

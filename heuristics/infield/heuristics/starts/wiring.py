@@ -1,0 +1,100 @@
+"""Joining the turbines of a sector into a tree, a string or a ring."""
+
+import math
+
+from infield.heuristics.search.sorting import reverse, sort_by
+from infield.heuristics.search.state import Search
+from infield.kernels import Ints, Points, heed, inlined, kernel
+from infield.routing.geometry import station_distance
+
+_MOST_PASSES = 8
+
+
+@inlined
+def _leg(xy: Points, a: int, b: int) -> float:
+    """A string's far end leads to -1, for nothing."""
+    return station_distance(xy, a, b) if b >= 0 else 0.0
+
+
+@inlined
+def _untangle(xy: Points, home: int, away: int, tour: Ints) -> bool:
+    """Turn round every stretch that makes the tour shorter (2-opt). Says whether there was one."""
+    improved = False
+    for i in range(len(tour) - 1):
+        heed()
+        before = tour[i - 1] if i else home
+        for j in range(i + 1, len(tour)):
+            after = tour[j + 1] if j + 1 < len(tour) else away
+            old = _leg(xy, before, tour[i]) + _leg(xy, tour[j], after)
+            if _leg(xy, before, tour[j]) + _leg(xy, tour[i], after) < old - 1e-6:
+                improved = True
+                reverse(tour[i : j + 1])
+    return improved
+
+
+@kernel
+def _order_tour(search: Search, substation: int, tour: Ints) -> None:
+    """Insert the turbines where they add least, the furthest first."""
+    xy, nearness, away = search.xy, search.keys[1], substation if search.tree.tally[0].ring else -1
+    for turbine in tour:
+        nearness[turbine] = -station_distance(xy, turbine, substation)
+    sort_by(tour, nearness)
+    for count in range(1, len(tour)):
+        turbine, before, least, place = tour[count], substation, 1e300, 0
+        for at in range(count + 1):
+            after = tour[at] if at < count else away
+            metres = _leg(xy, before, turbine) + _leg(xy, turbine, after) - _leg(xy, before, after)
+            if metres < least:
+                least, place = metres, at
+            before = after
+        for at in range(count, place, -1):
+            tour[at] = tour[at - 1]
+        tour[place] = turbine
+    for _ in range(_MOST_PASSES):
+        if not _untangle(xy, substation, away, tour):
+            break
+
+
+@kernel
+def _wire_sector(search: Search, substation: int, sector: Ints) -> None:
+    """Going outward, hang each turbine from the nearest one before it that has room for another cable."""
+    reach, cables = search.keys[1], search.order[2]
+    for turbine in sector:
+        reach[turbine], cables[turbine] = station_distance(search.xy, turbine, substation), 1
+    sort_by(sector, reach)
+    for i in range(len(sector)):
+        best, parent = math.inf, substation
+        for other in sector[:i]:
+            metres = station_distance(search.xy, sector[i], other)
+            if cables[other] < search.tree.nodes[other].most and metres < best:
+                best, parent = metres, other
+        search.draft[sector[i], 0], search.draft[sector[i], 1] = sector[i], parent
+        cables[parent] += 1
+
+
+@inlined
+def _wire_tour(search: Search, substation: int, tour: Ints) -> None:
+    """One string, or two of about equal load and the spare that joins them."""
+    tally, draft, opening = search.tree.tally[0], search.draft, len(tour)
+    _order_tour(search, substation, tour)
+    if tally.ring:
+        opening = passed = load = 0
+        for turbine in tour:
+            load += search.tree.nodes[turbine].weight
+        while opening < len(tour) and 2 * passed + search.tree.nodes[tour[opening]].weight <= load:
+            opening, passed = opening + 1, passed + search.tree.nodes[tour[opening]].weight
+        opening = len(tour) // 2 if tally.balance_weight else opening
+        draft[tally.drafted, 0] = tour[opening - 1] if opening else substation
+        draft[tally.drafted, 1] = tour[opening] if opening < len(tour) else substation
+        tally.drafted += 1
+    for at in range(len(tour)):
+        onward = at - 1 if at < opening else at + 1
+        draft[tour[at], 0], draft[tour[at], 1] = tour[at], tour[onward] if 0 <= onward < len(tour) else substation
+
+
+@inlined
+def wire(search: Search, substation: int, sector: Ints) -> None:
+    if search.tree.nodes[0].most == 2:
+        _wire_tour(search, substation, sector)
+    else:
+        _wire_sector(search, substation, sector)

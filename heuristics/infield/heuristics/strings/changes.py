@@ -1,0 +1,140 @@
+"""Altering strings so that it can be undone, and counting their crossings."""
+
+from infield.costing.layout import route_of
+from infield.heuristics.search.links import link_between, route_link, sketch_link
+from infield.heuristics.search.state import Search
+from infield.heuristics.strings.pricing import book, price_string
+from infield.heuristics.strings.state import String, Strings, slot_at
+from infield.kernels import inlined, kernel
+from infield.routing.checks import routes_cross
+from infield.routing.chords import clear_chord, find_suspects, set_chord
+
+
+@inlined
+def clear_slot(search: Search, strings: Strings, slot: int) -> None:
+    span = strings.spans[slot]
+    search.laid[slot] = span.before = span.after = span.string = -1
+    clear_chord(search.chords, slot)
+
+
+@kernel
+def draw(search: Search, strings: Strings, number: int, routed: bool) -> None:
+    """Bring a string's spans into line with its members. Unless `routed`, straight lines will do for new links."""
+    string, turbines = strings.strings[number], len(strings.loose)
+    if string.size == 0:
+        clear_slot(search, strings, turbines + number)
+        return
+    before = string.home
+    for place in range(string.size + 1):
+        slot = slot_at(strings, number, place)
+        span, after = strings.spans[slot], slot if place < string.size else string.away
+        moved = span.before != before or span.after != after
+        span.before, span.after, span.string, span.place = before, after, number, place
+        if after >= 0 and (moved or (routed and not search.tree.links[search.laid[slot]].routed)):
+            search.laid[slot] = link_between(search, before, after)
+            link = search.tree.links[search.laid[slot]]
+            if routed and not link.routed:
+                route_link(search, link)
+            elif link.count == 0:
+                sketch_link(search, link)
+            set_chord(search.chords, slot, route_of(search.points, link))
+        before = after
+
+
+@inlined
+def crosses(search: Search, one: int, other: int) -> bool:
+    a, b = search.tree.links[one], search.tree.links[other]
+    search.tree.tally[0].work_left -= (a.count - 2) * b.count
+    return one != other and routes_cross(route_of(search.points, a), route_of(search.points, b))
+
+
+@inlined
+def slots_in_use(strings: Strings) -> int:
+    return len(strings.loose) + strings.counts[0].strings
+
+
+@kernel
+def count_faults(search: Search, strings: Strings, number: int) -> int:
+    """Of a touched string: its barred links, and its crossings but for those with strings that were touched before."""
+    string, faults = strings.strings[number], 0
+    for place in range(string.size + search.tree.tally[0].ring if string.size else 0):
+        slot = slot_at(strings, number, place)
+        faults += search.tree.links[search.laid[slot]].barred
+        for other in search.chords.suspects[: find_suspects(search.chords, slot, slots_in_use(strings))]:
+            rank = strings.strings[strings.spans[other].string].rank
+            if rank < 0 or (rank, other) > (string.rank, slot):
+                faults += crosses(search, search.laid[slot], search.laid[other])
+    return faults
+
+
+@inlined
+def _copy(source: String, target: String) -> None:
+    target.cost, target.outages, target.overload = source.cost, source.outages, source.overload
+    target.size, target.load, target.home, target.away = source.size, source.load, source.home, source.away
+    target.opening, target.home_load = source.opening, source.home_load
+
+
+@kernel
+def release(search: Search, strings: Strings, number: int) -> None:
+    """Take a string off the tally, to be altered. The first time in a change, its state is kept."""
+    string, counts = strings.strings[number], strings.counts[0]
+    if string.rank < 0:
+        string.rank, strings.touched[counts.touched] = counts.touched, number
+        counts.touched += 1
+        _copy(string, strings.old_strings[string.rank])
+        for place in range(string.size):
+            strings.old_members[string.rank, place] = strings.members[number, place]
+        if search.tree.tally[0].faults:
+            counts.relief += count_faults(search, strings, number)
+    book(search.tree, string, -1)
+
+
+@kernel
+def renew(search: Search, strings: Strings, number: int, final: bool) -> None:
+    """Put a string back on the tally."""
+    draw(search, strings, number, final)
+    if strings.strings[number].size:
+        price_string(search, strings, number, final)
+    book(search.tree, strings.strings[number], 1)
+
+
+@inlined
+def keep_change(strings: Strings) -> None:
+    counts = strings.counts[0]
+    for number in strings.touched[: counts.touched]:
+        strings.strings[number].rank = -1
+    counts.touched = counts.relief = counts.loose = 0
+    while counts.strings and strings.strings[counts.strings - 1].size == 0:
+        counts.strings -= 1
+
+
+@kernel
+def undo_change(search: Search, strings: Strings) -> None:
+    tree, tally = search.tree, search.tree.tally[0]
+    for rank in range(strings.counts[0].touched):
+        number, old = strings.touched[rank], strings.old_strings[rank]
+        string = strings.strings[number]
+        book(tree, string, -1)
+        _copy(old, string)
+        for place in range(old.size):
+            strings.members[number, place] = strings.old_members[rank, place]
+        draw(search, strings, number, False)
+        if old.size:
+            price_string(search, strings, number, False)
+        _copy(old, string)
+        book(tree, string, 1)
+    tally.cost = tally.cost_before
+    keep_change(strings)
+
+
+@inlined
+def is_unchanged(strings: Strings) -> bool:
+    for rank in range(strings.counts[0].touched):
+        number, old = strings.touched[rank], strings.old_strings[rank]
+        string = strings.strings[number]
+        if (string.size, string.home, string.away) != (old.size, old.home, old.away):
+            return False
+        for place in range(old.size):
+            if strings.members[number, place] != strings.old_members[rank, place]:
+                return False
+    return True

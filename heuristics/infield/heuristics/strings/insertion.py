@@ -1,0 +1,172 @@
+"""Putting a loose turbine where it costs least."""
+
+import math
+
+from infield.costing.layout import route_of
+from infield.heuristics.search.links import has_room, link_between, route_link
+from infield.heuristics.search.placement import turbine_neighbours
+from infield.heuristics.search.randomness import uniform
+from infield.heuristics.search.state import Search, Tree
+from infield.heuristics.search.tree import ends_change, feeders_change, imbalance, leaf_price, route_price
+from infield.heuristics.strings.changes import crosses, release, renew, slots_in_use
+from infield.heuristics.strings.state import MOST_OPTIONS, String, Strings, slot_at
+from infield.kernels import inlined, kernel
+from infield.routing.chords import find_suspects, set_chord
+from infield.routing.geometry import station_distance
+
+# The chance that a place is overlooked, which lets in the second best.
+_BLINK = 0.01
+_NEIGHBOURS = 6
+_NEW_STRING = -1
+
+
+@inlined
+def _offer(search: Search, strings: Strings, cost: float, slot: int, before: int, after: int) -> None:
+    """Keep the few cheapest options, in order."""
+    options, at = strings.options, MOST_OPTIONS - 1
+    if cost < options[at].cost and (slot == _NEW_STRING or uniform(search) > _BLINK):
+        while at and options[at - 1].cost > cost:
+            worse, better = options[at], options[at - 1]
+            worse.cost, worse.slot, worse.before, worse.after = better.cost, better.slot, better.before, better.after
+            at -= 1
+        options[at].cost, options[at].slot, options[at].before, options[at].after = cost, slot, before, after
+
+
+@inlined
+def _power_fine(tree: Tree, substation: int, load: int) -> float:
+    node = tree.nodes[substation]
+    return tree.tally[0].overload_price * (max(node.load + load, node.max_load) - max(node.load, node.max_load))
+
+
+@inlined
+def _strain(tree: Tree, string: String, weight: int) -> float:
+    """The fine for one more turbine in a string."""
+    tally, size = tree.tally[0], string.size
+    most = (len(tree.price) - 1) << tally.ring
+    overload = max(string.load + weight, most) - max(string.load, most)
+    if tally.balance_weight:
+        overload += imbalance(tally, (size >> tally.ring) + 1) - imbalance(tally, size >> tally.ring)
+    fine = overload * tally.overload_price
+    return fine + _power_fine(tree, string.home, weight) if tally.power_limits else fine
+
+
+@inlined
+def _end_price(tree: Tree, substation: int, change: int) -> float:
+    money, ends = ends_change(tree, substation, change)
+    return money + tree.tally[0].ends_price * ends
+
+
+@inlined
+def _offer_span(search: Search, strings: Strings, turbine: int, slot: int, strain: float) -> None:
+    span, xy = strings.spans[slot], search.xy
+    cost = strain + span.base + span.lead * station_distance(xy, span.before, turbine)
+    if span.after >= 0:
+        cost += span.trail * station_distance(xy, turbine, span.after)
+    _offer(search, strings, cost, slot, span.before, span.after)
+
+
+@inlined
+def _offer_other_substation(search: Search, strings: Strings, turbine: int, number: int, new: int, cost: float) -> None:
+    """At an end of a string, which then goes to another substation."""
+    tree, xy, string = search.tree, search.xy, strings.strings[number]
+    for place in range(0, string.size + tree.tally[0].ring, string.size):
+        slot, old = slot_at(strings, number, place), string.away if place else string.home
+        span, load = strings.spans[slot], string.load - string.home_load if place else string.home_load
+        if old != new:
+            before, after = (span.before, new) if place else (new, span.after)
+            price = span.base + _end_price(tree, new, 1) + _end_price(tree, old, -1)
+            price += _power_fine(tree, new, load + tree.nodes[turbine].weight) + _power_fine(tree, old, -load)
+            price += span.lead * station_distance(xy, before, turbine) + span.trail * station_distance(
+                xy, turbine, after
+            )
+            _offer(search, strings, cost + price, slot, before, after)
+
+
+@inlined
+def _offer_new_string(search: Search, strings: Strings, turbine: int, substation: int) -> None:
+    tree, tally, weight = search.tree, search.tree.tally[0], search.tree.nodes[turbine].weight
+    per_m = route_price(tree, min(weight, len(tree.price) - 1)) + (route_price(tree, 0) if tally.ring else 0.0)
+    cost = per_m * station_distance(search.xy, turbine, substation) + (0.0 if tally.ring else leaf_price(tree))
+    cost += _end_price(tree, substation, 1 + tally.ring) + tally.ends_price * feeders_change(tally, 1 + tally.ring)
+    cost += _power_fine(tree, substation, weight) + tally.overload_price * imbalance(tally, 1)
+    _offer(search, strings, cost, _NEW_STRING, substation, substation if tally.ring else -1)
+
+
+@inlined
+def _list_options(search: Search, strings: Strings, turbine: int, alone: bool) -> None:
+    """Anywhere in a string that the change has touched, beside a neighbour in any other, or in a new string."""
+    tree, count, weight = search.tree, turbine_neighbours(search), search.tree.nodes[turbine].weight
+    substations = search.near[turbine, count:]
+    for option in strings.options:
+        option.cost = math.inf
+    for substation in substations:
+        _offer_new_string(search, strings, turbine, substation)
+    if alone:
+        return
+    for number in strings.touched[: strings.counts[0].touched]:
+        string = strings.strings[number]
+        if 0 < string.size < strings.members.shape[1]:
+            strain = _strain(tree, string, weight)
+            for place in range(string.size + 1):
+                _offer_span(search, strings, turbine, slot_at(strings, number, place), strain)
+            for substation in substations if len(substations) > 1 else substations[:0]:
+                _offer_other_substation(search, strings, turbine, number, substation, strain)
+    for neighbour in search.near[turbine, : min(count, _NEIGHBOURS)]:
+        number, place = strings.spans[neighbour].string, strings.spans[neighbour].place
+        if number >= 0 and strings.strings[number].rank < 0 and strings.strings[number].size < strings.members.shape[1]:
+            strain = _strain(tree, strings.strings[number], weight)
+            _offer_span(search, strings, turbine, neighbour, strain)
+            _offer_span(search, strings, turbine, slot_at(strings, number, place + 1), strain)
+
+
+@inlined
+def _trouble(search: Search, strings: Strings, turbine: int, other: int, replaced: int) -> float:
+    """What a link costs beyond its straight line: its way round, and the fines for its faults."""
+    tree, number = search.tree, link_between(search, turbine, other)
+    link, free = tree.links[number], slots_in_use(strings)
+    if not link.routed:
+        route_link(search, link)
+    set_chord(search.chords, 2 * len(strings.loose), route_of(search.points, link))
+    faults = int(link.barred)
+    for slot in search.chords.suspects[: find_suspects(search.chords, 2 * len(strings.loose), free)]:
+        faults += slot != replaced and crosses(search, number, search.laid[slot])
+    detour_m = link.length - station_distance(search.xy, turbine, other)
+    return faults * tree.tally[0].fault_price + detour_m * route_price(tree, 0)
+
+
+@inlined
+def _empty_string(strings: Strings) -> int:
+    counts, number = strings.counts[0], 0
+    while number < counts.strings and strings.strings[number].size:
+        number += 1
+    counts.strings = max(counts.strings, number + 1)
+    return number
+
+
+@kernel
+def insert(search: Search, strings: Strings, turbine: int, alone: bool) -> None:
+    """Routes and crossings are looked at only for the cheapest options. If `alone`, the turbine starts a string."""
+    _list_options(search, strings, turbine, alone)
+    best, least = strings.options[0], math.inf
+    for option in strings.options:
+        if option.cost >= least or not has_room(search):
+            break
+        cost = option.cost + _trouble(search, strings, turbine, option.before, option.slot)
+        if option.after >= 0 and cost < least:
+            cost += _trouble(search, strings, turbine, option.after, option.slot)
+        if cost < least:
+            best, least = option, cost
+    number, place = _empty_string(strings) if best.slot == _NEW_STRING else strings.spans[best.slot].string, 0
+    string, members = strings.strings[number], strings.members[number]
+    release(search, strings, number)
+    if best.slot != _NEW_STRING:
+        place = strings.spans[best.slot].place
+    if place == 0:
+        string.home = best.before
+    if place == string.size:
+        string.away = best.after
+    for at in range(string.size, place, -1):
+        members[at] = members[at - 1]
+    members[place] = turbine
+    string.size += 1
+    renew(search, strings, number, False)

@@ -1,0 +1,90 @@
+"""From the search's tree to strings, and from strings to the rows of a layout."""
+
+from infield.heuristics.search.layouts import clear_layout
+from infield.heuristics.search.state import Search
+from infield.heuristics.strings.changes import clear_slot, count_faults, keep_change, renew
+from infield.heuristics.strings.insertion import insert
+from infield.heuristics.strings.pricing import book, price_outages
+from infield.heuristics.strings.state import Strings
+from infield.kernels import Ints, IntTable, heed, inlined, kernel
+
+
+@inlined
+def _take(strings: Strings, number: int, turbine: int, taken: Ints) -> bool:
+    string = strings.strings[number]
+    if not 0 <= turbine < len(taken) or taken[turbine] or string.size == strings.members.shape[1]:
+        return False
+    strings.members[number, string.size], taken[turbine] = turbine, True
+    string.size += 1
+    return True
+
+
+@inlined
+def _follow_feeder(search: Search, strings: Strings, gate: int, partners: Ints, taken: Ints) -> None:
+    """Outward from a gate, and in a ring over the spare and back to a substation. Branches are left behind."""
+    nodes, number, at = search.tree.nodes, strings.counts[0].strings, gate
+    string = strings.strings[number]
+    strings.counts[0].strings += 1
+    string.home, string.away = nodes[gate].parent, -1
+    while _take(strings, number, at, taken):
+        at = nodes[at].child
+    if search.tree.tally[0].ring:
+        at = partners[strings.members[number, string.size - 1]]
+        while _take(strings, number, at, taken):
+            at = nodes[at].parent
+        string.away = at if at >= len(taken) else string.home
+
+
+@kernel
+def load_strings(search: Search, strings: Strings) -> None:
+    tree, tally, counts = search.tree, search.tree.tally[0], strings.counts[0]
+    partners, taken = search.order[0], search.order[1, : tally.turbines]
+    counts.strings = counts.touched = counts.loose = counts.relief = 0
+    for turbine in range(tally.turbines):
+        partners[turbine], taken[turbine] = -1, False
+        strings.strings[turbine].size, strings.strings[turbine].rank = 0, -1
+    for number in search.spares[: tally.spares]:
+        partners[tree.links[number].a], partners[tree.links[number].b] = tree.links[number].b, tree.links[number].a
+    for turbine in range(tally.turbines):
+        if tree.nodes[turbine].parent >= tally.turbines and not taken[turbine]:
+            _follow_feeder(search, strings, turbine, partners, taken)
+    clear_layout(search)
+    tally.cost, tally.overload, tally.ends, tally.feeders = 0.0, 0.0, 0.0, 0
+    for slot in range(len(strings.spans)):
+        clear_slot(search, strings, slot)
+    for number in range(counts.strings):
+        renew(search, strings, number, False)
+    for turbine in range(tally.turbines):
+        if not taken[turbine]:
+            heed()
+            insert(search, strings, turbine, False)
+            keep_change(strings)
+    for number in range(counts.strings):
+        book(tree, strings.strings[number], -1)
+        renew(search, strings, number, True)
+        if len(search.rulebook.output):
+            strings.strings[number].outages = price_outages(search, strings, number, True)
+            tally.cost += strings.strings[number].outages
+        strings.strings[number].rank, strings.touched[number] = number, number
+    for number in range(counts.strings):
+        heed()
+        tally.faults += count_faults(search, strings, number)
+    counts.touched = counts.strings
+    keep_change(strings)
+
+
+@kernel
+def store_strings(strings: Strings, ends: IntTable) -> None:
+    """As `store_layout` does for a tree."""
+    row = len(strings.loose)
+    for number in range(strings.counts[0].strings):
+        string, before = strings.strings[number], strings.strings[number].home
+        for place in range(string.size + (string.away >= 0) if string.size else 0):
+            after = strings.members[number, place] if place < string.size else string.away
+            if place == string.opening:
+                ends[row, 0], ends[row, 1], row = min(before, after), max(before, after), row + 1
+            else:
+                tail, head = (after, before) if place < string.opening else (before, after)
+                ends[tail, 0], ends[tail, 1] = tail, head
+            before = after
+    ends[row, 0] = -1

@@ -1,0 +1,140 @@
+"""The price of a string, and its share in the tally."""
+
+import math
+
+from infield.costing.rings import SIZING_WORK, own_cost, ring_outages, size_cables
+from infield.heuristics.search.state import Search, Tree
+from infield.heuristics.search.tree import ends_change, feeders_change, imbalance, leaf_price, route_price
+from infield.heuristics.strings.state import String, Strings, slot_at
+from infield.kernels import inlined, kernel
+
+# A ring's spare is tried at so many places on either side of the middle.
+_OPENINGS = 8
+
+
+@inlined
+def _book_end(tree: Tree, substation: int, load: int, sign: int) -> None:
+    node, tally = tree.nodes[substation], tree.tally[0]
+    money, ends = ends_change(tree, substation, sign)
+    tally.cost += money
+    tally.ends += ends + feeders_change(tally, sign)
+    tally.overload += max(node.load + sign * load, node.max_load) - max(node.load, node.max_load)
+    tally.feeders += sign
+    node.degree += sign
+    node.load += sign * load
+
+
+@kernel
+def book(tree: Tree, string: String, sign: int) -> None:
+    """Add a string to the tally and its substations, or take it off."""
+    tally = tree.tally[0]
+    if string.size:
+        tally.cost += sign * (string.cost + string.outages)
+        tally.overload += sign * string.overload
+        _book_end(tree, string.home, string.home_load, sign)
+        if tally.ring:
+            _book_end(tree, string.away, string.load - string.home_load, sign)
+            tally.ends += sign * (string.size == 1 and string.home == string.away)
+
+
+@inlined
+def _overload(tree: Tree, string: String, opening: int, home_load: int) -> int:
+    most, tally = len(tree.price) - 1, tree.tally[0]
+    overload = max(0, home_load - most) + max(0, string.load - home_load - most)
+    return overload + imbalance(tally, opening) + imbalance(tally, string.size - opening)
+
+
+@inlined
+def _cable_cost(tree: Tree, strings: Strings, number: int, home_load: int) -> float:
+    most, per_step, cost = len(tree.price) - 1, tree.tally[0].per_step, 0.0
+    for place in range(strings.strings[number].size + tree.tally[0].ring):
+        span = strings.spans[slot_at(strings, number, place)]
+        load = abs(home_load - span.load_before)
+        cost += span.cable_m * tree.price[min(load, most)] + per_step * load
+    return cost
+
+
+@inlined
+def _open_ring(tree: Tree, strings: Strings, number: int, reach: int) -> None:
+    """Choose the spare among the links within `reach` places of the one that halves the load."""
+    string, tally, middle = strings.strings[number], tree.tally[0], 0
+    while 2 * strings.spans[slot_at(strings, number, middle)].load_before < string.load:
+        middle += 1
+    home, away, least = tree.nodes[string.home], tree.nodes[string.away], math.inf
+    for opening in range(max(0, middle - 1 - reach), min(string.size, middle + reach) + 1):
+        load = strings.spans[slot_at(strings, number, opening)].load_before
+        overload = _overload(tree, string, opening, load)
+        if tally.power_limits and string.home != string.away:
+            overload += max(0, home.load + load - home.max_load) + max(
+                0, away.load + string.load - load - away.max_load
+            )
+        cost = overload * tally.overload_price
+        cost += _cable_cost(tree, strings, number, load) if reach and cost < least else 0.0
+        if cost < least:
+            least, string.opening, string.home_load = cost, opening, load
+
+
+@kernel
+def price_string(search: Search, strings: Strings, number: int, final: bool) -> None:
+    """Of a string that is off the tally. Only a `final` price has the best spare."""
+    tree, tally, string = search.tree, search.tree.tally[0], strings.strings[number]
+    string.load, string.cost, string.outages = 0, 0.0, 0.0
+    for place in range(string.size + 1):
+        slot = slot_at(strings, number, place)
+        span = strings.spans[slot]
+        span.load_before, span.cable_m = string.load, 0.0
+        if search.laid[slot] >= 0:
+            link = tree.links[search.laid[slot]]
+            span.cable_m = link.cable_m
+            string.cost += link.laying + tally.per_cable
+        string.load += tree.nodes[slot].weight if place < string.size else 0
+    string.opening, string.home_load = string.size, string.load
+    if tally.ring:
+        _open_ring(tree, strings, number, _OPENINGS if final else 0)
+    string.overload = _overload(tree, string, string.opening, string.home_load)
+    string.cost += _cable_cost(tree, strings, number, string.home_load) + string.size * tree.ends_cost[0, 2]
+    string.cost += 0.0 if tally.ring else leaf_price(tree)
+    _quote(tree, strings, number, 0, string.opening + 1, 1)
+    if tally.ring:
+        _quote(tree, strings, number, string.size, string.opening, -1)
+
+
+@inlined
+def _quote(tree: Tree, strings: Strings, number: int, first: int, stop: int, step: int) -> None:
+    """Price one more typical turbine in each span, going outward from a substation."""
+    most, weight, tally = len(tree.price) - 1, tree.nodes[0].weight, tree.tally[0]
+    onward, home_load = 0.0, strings.strings[number].home_load
+    for place in range(first, stop, step):
+        span = strings.spans[slot_at(strings, number, place)]
+        load = min(abs(home_load - span.load_before), most)
+        more = min(load + weight, most)
+        inner, outer = route_price(tree, more), route_price(tree, load) if span.after >= 0 else 0.0
+        span.lead, span.trail = (inner, outer) if step > 0 else (outer, inner)
+        span.base = onward - span.cable_m * outer / tally.stretch
+        onward += span.cable_m * (tree.price[more] - tree.price[load]) + tally.per_step * weight
+
+
+@kernel
+def price_outages(search: Search, strings: Strings, number: int, sized: bool) -> float:
+    """What a ring loses to failures, in the cheapest cables; or if `sized`, with the thicker ones that pay."""
+    rulebook, string = search.rulebook, strings.strings[number]
+    ring, passed_mw = strings.stretches[: string.size + 1], 0.0
+    if string.size == 0:
+        return 0.0
+    for place in range(len(ring)):
+        ring[place].passed_mw = passed_mw
+        passed_mw += rulebook.stations[strings.members[number, place]].power_mw if place < string.size else 0.0
+    for place in range(len(ring)):
+        stretch, least = ring[place], math.inf
+        stretch.cable_m = strings.spans[slot_at(strings, number, place)].cable_m
+        stretch.mw, stretch.old_cable = abs(stretch.passed_mw - ring[string.opening].passed_mw), -1
+        stretch.closes, stretch.cable = place == string.size, 0
+        for cable in range(len(rulebook.cables)):
+            cost = own_cost(rulebook, stretch, cable)
+            larger = rulebook.cables[cable].capacity_mw > rulebook.cables[stretch.cable].capacity_mw
+            if cost < least or (least == math.inf and larger):
+                least, stretch.cable = cost, cable
+        stretch.free = least < math.inf
+    if sized:
+        return size_cables(rulebook, ring, search.keys[0, :0], SIZING_WORK // 10)[0]
+    return ring_outages(rulebook, ring)

@@ -1,0 +1,126 @@
+"""Annealing over strings. Each round takes a few of them apart and puts their turbines back one by one."""
+
+import math
+
+from infield.heuristics.improvement.annealing import COLD, adapt_fines, focus_on
+from infield.heuristics.search.changes import begin, change_so_far
+from infield.heuristics.search.layouts import load_layout, score, set_penalties
+from infield.heuristics.search.links import may_go_on
+from infield.heuristics.search.placement import turbine_neighbours
+from infield.heuristics.search.randomness import below, uniform
+from infield.heuristics.search.sorting import sort_by
+from infield.heuristics.search.state import Search
+from infield.heuristics.strings.changes import count_faults, is_unchanged, keep_change, release, renew, undo_change
+from infield.heuristics.strings.insertion import insert
+from infield.heuristics.strings.layouts import load_strings, store_strings
+from infield.heuristics.strings.pricing import price_outages
+from infield.heuristics.strings.ruin import ruin, splice
+from infield.heuristics.strings.state import Strings
+from infield.heuristics.units import STRINGS
+from infield.kernels import inlined, kernel
+from infield.routing.geometry import station_distance
+
+# What further turbines, or a better place for a spare, may still win back, in costs of a typical link.
+_HOPE = 0.3
+# A draw below the first only splices, one below the second splices first, and one above the third starts a string.
+_SPLICE_ALONE, _SPLICE, _NEW_STRING = 0.04, 0.15, 0.95
+_FIRST_FINE, _STAGE_ROUNDS = 4.0, 10
+# Thicker cables seldom bring a ring's outages below this share of what they were, their own cost included.
+_SIZED_SHARE = 0.85
+
+
+@inlined
+def _shuffle_loose(search: Search, strings: Strings) -> None:
+    """At random, or by distance from the substation, either way."""
+    loose, keys, draw = strings.loose[: strings.counts[0].loose], search.keys[0], uniform(search)
+    for turbine in loose:
+        reach_m = station_distance(search.xy, turbine, search.near[turbine, turbine_neighbours(search)])
+        keys[turbine] = uniform(search) if draw < 0.5 else reach_m if draw < 0.8 else -reach_m
+    sort_by(loose, keys)
+
+
+@inlined
+def _excess(search: Search, strings: Strings) -> float:
+    """The change so far, as if it had mended every fault of the strings that it touched."""
+    tally = search.tree.tally[0]
+    return change_so_far(tally) - tally.fault_price * strings.counts[0].relief
+
+
+@inlined
+def _add_outages(search: Search, strings: Strings, threshold: float) -> bool:
+    """Sizing cables is slow, so it waits until the rings look good without it."""
+    tally, touched, unsized = search.tree.tally[0], strings.touched[: strings.counts[0].touched], 0.0
+    for number in touched:
+        unsized += price_outages(search, strings, number, False)
+    if _excess(search, strings) + unsized * _SIZED_SHARE >= threshold:
+        return False
+    for number in touched:
+        strings.strings[number].outages = price_outages(search, strings, number, True)
+        tally.cost += strings.strings[number].outages
+    return True
+
+
+@kernel
+def _round(search: Search, strings: Strings, threshold: float) -> bool:
+    """Make a change, and say whether it is to be kept."""
+    tally, counts = search.tree.tally[0], strings.counts[0]
+    turbine, count, draw = search.focus[below(search, tally.focused)], turbine_neighbours(search), uniform(search)
+    if draw < _SPLICE and count:
+        splice(search, strings, turbine, search.near[turbine, int(uniform(search) * uniform(search) * count)])
+    if draw > _SPLICE_ALONE or count == 0:
+        ruin(search, strings, turbine)
+    _shuffle_loose(search, strings)
+    for i in range(counts.loose):
+        if _excess(search, strings) > threshold + _HOPE * tally.scale and not (tally.balance_weight or tally.ends):
+            return False
+        insert(search, strings, strings.loose[i], i == 0 and draw > _NEW_STRING)
+    if is_unchanged(strings) or _excess(search, strings) >= threshold + (_HOPE * tally.scale if tally.ring else 0.0):
+        return False
+    for number in strings.touched[: counts.touched]:
+        release(search, strings, number)
+        renew(search, strings, number, True)
+    if len(search.rulebook.output) and not _add_outages(search, strings, threshold):
+        return False
+    excess, faults = _excess(search, strings), 0
+    for number in strings.touched[: counts.touched]:
+        if excess + tally.fault_price * faults < threshold:
+            faults += count_faults(search, strings, number)
+    if excess + tally.fault_price * faults >= threshold:
+        return False
+    tally.faults += faults - counts.relief
+    return True
+
+
+@inlined
+def _keep_if_best(search: Search, strings: Strings) -> None:
+    tally = search.tree.tally[0]
+    if score(tally) < tally.best - 1e-9 * tally.scale:
+        tally.best = score(tally)
+        store_strings(strings, search.best)
+
+
+@STRINGS.entry
+def rework(search: Search, strings: Strings, rounds: int, hot: float, region: int, afresh: bool) -> None:
+    """What `anneal` does for a tree."""
+    tally = search.tree.tally[0]
+    load_strings(search, strings)
+    focus_on(search, region)
+    tally.best = math.inf
+    _keep_if_best(search, strings)
+    set_penalties(search, _FIRST_FINE)
+    for turn in range(rounds):
+        if not may_go_on(search):
+            break
+        if afresh and turn == rounds // 3:
+            tally.best = math.inf
+            _keep_if_best(search, strings)
+        begin(tally)
+        temperature = tally.scale * hot * (COLD / hot) ** (turn / rounds)
+        if _round(search, strings, -temperature * math.log(uniform(search))):
+            keep_change(strings)
+            _keep_if_best(search, strings)
+        else:
+            undo_change(search, strings)
+        if turn % _STAGE_ROUNDS == 0:
+            adapt_fines(search)
+    load_layout(search, search.best)

@@ -1,0 +1,86 @@
+"""Taking strings apart near one turbine (after Christiaens and Vanden Berghe 2020), and splicing two of them."""
+
+from infield.heuristics.search.placement import turbine_neighbours
+from infield.heuristics.search.randomness import below, uniform
+from infield.heuristics.search.sorting import reverse
+from infield.heuristics.search.state import Search
+from infield.heuristics.strings.changes import clear_slot, release, renew
+from infield.heuristics.strings.state import Strings
+from infield.kernels import inlined, kernel
+
+_MOST_STRINGS, _LONGEST = 3, 8
+
+
+@inlined
+def _loosen(search: Search, strings: Strings, turbine: int) -> None:
+    counts = strings.counts[0]
+    clear_slot(search, strings, turbine)
+    strings.loose[counts.loose] = turbine
+    counts.loose += 1
+
+
+@inlined
+def _cut_out(search: Search, strings: Strings, turbine: int) -> None:
+    """A stretch that holds this turbine. Now and then one in its middle is spared."""
+    number, place = strings.spans[turbine].string, strings.spans[turbine].place
+    string, members = strings.strings[number], strings.members[number]
+    count = 1 + below(search, min(string.size, _LONGEST))
+    lowest = max(0, place + 1 - count)
+    first = lowest + below(search, min(place, string.size - count) + 1 - lowest)
+    spared = first + 1 + below(search, count - 2) if count > 2 and uniform(search) < 0.5 else -1
+    release(search, strings, number)
+    size, string.size = string.size, first
+    for at in range(first, size):
+        if at < first + count and at != spared:
+            _loosen(search, strings, members[at])
+        else:
+            members[string.size] = members[at]
+            string.size += 1
+    renew(search, strings, number, False)
+
+
+@kernel
+def ruin(search: Search, strings: Strings, turbine: int) -> None:
+    """Cut a stretch out of this turbine's string, and out of a few that a walk among its neighbours meets."""
+    wanted, count = 1 + below(search, _MOST_STRINGS), turbine_neighbours(search)
+    cut, cuts = search.order[2], 0
+    for _ in range(8 * wanted):
+        number = strings.spans[turbine].string
+        fresh = number >= 0
+        for earlier in cut[:cuts]:
+            fresh &= earlier != number
+        if fresh:
+            _cut_out(search, strings, turbine)
+            cut[cuts], cuts = number, cuts + 1
+        if cuts == wanted or count == 0:
+            return
+        turbine = search.near[turbine, int(uniform(search) * uniform(search) * count)]
+
+
+@kernel
+def splice(search: Search, strings: Strings, turbine: int, other: int) -> None:
+    """Let `other` follow `turbine`: by turning a stretch round in one string, or by exchanging the tails of two."""
+    a, b = strings.spans[turbine].string, strings.spans[other].string
+    i, j = strings.spans[turbine].place, strings.spans[other].place
+    one, two, members = strings.strings[a], strings.strings[b], strings.members
+    if a == b:
+        shift = below(search, 2)
+        release(search, strings, a)
+        reverse(members[a, min(i, j) + shift : max(i, j) + shift])
+        renew(search, strings, a, False)
+        return
+    turned = uniform(search) < (0.5 if search.tree.tally[0].ring else 0.2)
+    j = two.size - 1 - j if turned else j
+    tail, other_tail = one.size - 1 - i, two.size - j
+    if max(i + 1 + other_tail, j + tail) > members.shape[1]:
+        return
+    release(search, strings, a)
+    release(search, strings, b)
+    if turned:
+        reverse(members[b, : two.size])
+        two.home, two.away = (two.away, two.home) if two.away >= 0 else (two.home, two.away)
+    for step in range(max(tail, other_tail)):
+        members[a, i + 1 + step], members[b, j + step] = members[b, j + step], members[a, i + 1 + step]
+    one.size, two.size, one.away, two.away = i + 1 + other_tail, j + tail, two.away, one.away
+    renew(search, strings, a, False)
+    renew(search, strings, b, False)
