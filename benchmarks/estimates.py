@@ -120,8 +120,8 @@ def growth():
 
 def peak_memory():
     program = (
-        "import resource; from benchmarks.estimates import *; Estimator(grid_farm(5000, 5000), effort='instant')();"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)"
+        "from benchmarks.farms import *; from infield.heuristics import Estimator;"
+        "Estimator(grid_farm(5000, 5000), effort='instant')(); print(round(1024 * peak_gigabytes()))"
     )
     megabytes = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout
     print(f"\nA process that estimates 5,000 turbines peaks at {megabytes.strip()} MB.")

@@ -4,7 +4,10 @@ import csv
 import fnmatch
 import json
 import logging
+import warnings
+from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -13,11 +16,70 @@ from infield.formats import read_farm, write_result
 from infield.heuristics.search.loads import count_loads, price_by_load
 from infield.model import Farm
 
+SITE_CABLES = [{"name": f"c{n}", "max_turbines": n, "price_per_m": p} for n, p in ((5, 700), (8, 800), (10, 950))]
+# M. Fischetti and D. Pisinger, Networks 72(1), 2018, tables 3 to 5, in millions.
+RECORD_FARMS = ("fp01", "fp03", "fp16", "fp18", "fp20", "fp26", "fp28")
+RECORDS = {
+    f"{farm} {kind}": 1e6 * cost
+    for kind, costs in (
+        ("radial", (19.45, 22.62, 8.13, 8.54, 39.10, 24.65, 27.17)),
+        ("penalty", (19.45, 22.62, 8.08, 8.39, 39.06, 22.47, 26.82)),
+        ("ring", (21.09, 24.55, 8.68, 9.17, 42.71, 26.44, 29.77)),
+    )
+    for farm, cost in zip(RECORD_FARMS, costs, strict=True)
+}
+
 
 def read_folder(folder, patterns):
     """The farms whose file names match, by name."""
     paths = sorted(path for path in Path(folder).iterdir() if path.suffix in (".json", ".yaml"))
     return {p.stem: read_farm(p) for p in paths if any(fnmatch.fnmatch(p.stem, pattern) for pattern in patterns)}
+
+
+def real_sites(patterns, cables):
+    """Sites from OptiWindNet's package, within their borders, with equal turbines."""
+    sites = {}
+    with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        (overlay := Path(folder) / "cables.json").write_text(json.dumps({"cables": SITE_CABLES}))
+        for path in sorted(Path(str(files("optiwindnet") / "data")).iterdir()):
+            name = path.name.split(".")[0]
+            if any(fnmatch.fnmatch(name, pattern) for pattern in patterns):
+                farm = read_farm(path, overlays=[overlay])
+                turbines = [{"id": turbine.id, "x": turbine.x, "y": turbine.y} for turbine in farm.turbines]
+                sites[name] = changed(farm, turbines=turbines, turbine_mw=None, cables=cables)
+    return sites
+
+
+def variant(farm, name):
+    if name == "penalty":
+        return changed(farm, connections={"turbine_by_count": [0, 0, 25_000, 30_000]})
+    return changed(farm, rules=farm.rules.to_mapping() | {"topology": name})
+
+
+def add_farm_arguments(parser):
+    parser.add_argument("folder")
+    parser.add_argument("--farms", nargs="+", default=[], help="patterns of file names")
+    parser.add_argument("--sites", nargs="+", default=[], help="patterns of sites in OptiWindNet's package")
+    parser.add_argument("--per-cable", type=int, nargs="+", help="lay the sites out by length, at these capacities")
+    parser.add_argument("--most-turbines", type=int, default=5000, help="leave larger farms out")
+    parser.add_argument("--variants", nargs="+", choices=["radial", "ring", "penalty"], help="in place of each farm")
+    parser.add_argument("--records", action="store_true", help="add the 21 cases of Fischetti and Pisinger")
+
+
+def chosen_farms(arguments):
+    farms = read_folder(arguments.folder, arguments.farms)
+    if arguments.sites and not arguments.per_cable:
+        farms |= real_sites(arguments.sites, SITE_CABLES)
+    for size in arguments.per_cable or ():
+        sites = real_sites(arguments.sites, [{"name": "cable", "max_turbines": size, "price_per_m": 1}])
+        farms |= {f"{name} at {size}": farm for name, farm in sites.items()}
+    farms = {name: farm for name, farm in farms.items() if len(farm.turbines) <= arguments.most_turbines}
+    if arguments.variants:
+        farms = {f"{name} {kind}": variant(farm, kind) for kind in arguments.variants for name, farm in farms.items()}
+    if arguments.records:
+        plain = read_folder(arguments.folder, RECORD_FARMS)
+        farms |= {name: variant(plain[name.split()[0]], name.split()[1]) for name in RECORDS}
+    return farms
 
 
 def best_known(folder):
@@ -83,6 +145,13 @@ def peer_cost(farm, network):
     ends += farm.connections.end_of_string * sum(graph.degree[turbine] == 1 for turbine in range(turbines))
     substations = enumerate(farm.substations, -len(farm.substations))
     return network.cost() + ends, all(graph.degree[i] <= (s.max_feeders or turbines) for i, s in substations)
+
+
+def peak_gigabytes():
+    """The most memory that this process has held since the last call. `ru_maxrss` would include the parent's."""
+    status = Path("/proc/self/status").read_text()
+    Path("/proc/self/clear_refs").write_text("5")
+    return int(status.split("VmHWM:")[1].split()[0]) / 2**20
 
 
 def print_row(*cells):

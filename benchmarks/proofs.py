@@ -4,38 +4,53 @@ python -m benchmarks.proofs FOLDER --farms 'sandbank-step[234]' --time-limit 60 
 """
 
 import argparse
+import math
 import multiprocessing
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from matplotlib.figure import Figure
 
 from benchmarks.farms import (
+    RECORDS,
+    add_farm_arguments,
     best_known,
     changed,
+    chosen_farms,
     grid_farm,
     keep,
+    peak_gigabytes,
     peer_cost,
     peer_network,
     print_header,
     print_row,
-    read_folder,
 )
 from infield.model import Options
 from infield.model.result import gap_between
 
-GAPS = (0.02, 0.001)
-
 
 # OptiWindNet refuses to share a process with highspy, so each run imports its own solver.
 def run_infield(farm, options):
-    from infield.exact import optimise, warm_up
+    from infield.exact import optimise
 
-    warm_up()
-    result = optimise(farm, options)
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak_gigabytes()
+    return optimise(farm, options), peak_gigabytes()
+
+
+def median_run(worker, farm, options, seeds, patience):
+    """The middle run by gap and then time, or of two the worse; its memory; and how many runs there were."""
+    runs = []
+    while len(runs) < seeds and sum(result.history[-1].seconds for result, _ in runs) < patience:
+        runs.append(worker.submit(run_infield, farm, replace(options, seed=len(runs))).result())
+    runs.sort(key=lambda run: (max(run[0].gap, options.gap) if run[0].valid else 1, run[0].history[-1].seconds))
+    return *runs[len(runs) // 2], len(runs)
+
+
+def own_process():
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
 def run_thesis(farm, options):
@@ -59,9 +74,8 @@ def run_peer(farm, options):
 
 
 def apart(function, *arguments):
-    """In a process of its own, so that its memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
-        return executor.submit(function, *arguments).result()
+    with own_process() as worker:
+        return worker.submit(function, *arguments).result()
 
 
 def gaps(history):
@@ -89,45 +103,55 @@ def plot(histories, path):
 
 def parse():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder")
-    parser.add_argument("--farms", nargs="*", default=["*"], help="patterns of file names")
+    add_farm_arguments(parser)
     parser.add_argument("--grid", type=int, nargs="+", default=[], help="add made-up farms with this many turbines")
     parser.add_argument("--clearance", type=float, help="metres")
     parser.add_argument("--time-limit", type=float, default=60)
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--patience", type=float, default=math.inf, help="no more seeds once a farm has had this long")
+    parser.add_argument("--above", type=float, default=0, help="list only the farms that took more seconds than this")
     parser.add_argument("--peers", action="store_true", help="also run the thesis's model and OptiWindNet")
     parser.add_argument("--plot", help="a picture of the gaps over time")
     parser.add_argument("--keep", type=Path, help="a folder for each farm and its result")
     return parser.parse_args()
 
 
+def peer_cells(farm, options, reference):
+    history = apart(run_thesis, farm, options)
+    thesis = (history[-1].cost, gap_between(history[-1].cost, history[-1].lower_bound), history[-1].seconds)
+    runs = thesis, apart(run_peer, farm, options)
+    return history, [
+        cell for cost, gap, s in runs for cell in (percent(cost / reference - 1), percent(gap), f"{s:.0f}")
+    ]
+
+
 def main():
     arguments = parse()
-    farms, known = read_folder(arguments.folder, arguments.farms), best_known(arguments.folder)
-    farms |= {f"grid-{turbines}": grid_farm(turbines, 250) for turbines in arguments.grid}
+    farms, known = chosen_farms(arguments), best_known(arguments.folder) | RECORDS
+    farms |= {f"grid-{turbines}": grid_farm(turbines, 100) for turbines in arguments.grid}
     options = Options(time_limit=arguments.time_limit, gap=arguments.gap, solver="ortools", threads=arguments.threads)
     peers = [f"{who}: {what}" for who in ("thesis", "OptiWindNet") for what in ("cost %", "gap %", "s")]
-    reached = [f"s to {100 * gap:g} %" for gap in GAPS]
-    print_header("Farm", "Cost", "Cost %", "Gap %", "s", *reached, "GB", *peers * arguments.peers)
-    histories = {}
+    print_header("Farm", "Turbines", "Cost", "Cost %", "Gap %", "s", "s to 2 %", "GB", "Runs", *peers * arguments.peers)
+    histories, times, worker = {}, [], own_process()
     for name, farm in farms.items():
         if arguments.clearance:
             farm = changed(farm, rules=farm.rules.to_mapping() | {"clearance_m": arguments.clearance})
-        result, gigabytes = apart(run_infield, farm, options)
-        reference, histories[name] = known.get(name, result.cost.total), {"Infield": result.history}
-        cells = [f"{result.cost.total:,.0f}", percent(result.cost.total / reference - 1), percent(result.gap)]
-        cells += [f"{result.history[-1].seconds:.1f}"]
-        cells += [next((f"{s:.1f}" for s, gap in gaps(result.history) if gap <= most), "") for most in GAPS]
-        cells += [f"{gigabytes:.1f}"]
+        result, gigabytes, runs = median_run(worker, farm, options, arguments.seeds, arguments.patience)
+        cost, seconds, histories[name] = result.cost.total, result.history[-1].seconds, {"Infield": result.history}
+        cells = [f"{cost:,.0f}", percent(cost / known[name] - 1) if name in known else "", percent(result.gap)]
+        cells += [f"{seconds:.1f}", next((f"{s:.1f}" for s, gap in gaps(result.history) if gap <= 0.02), "")]
+        cells += [f"{gigabytes:.1f}", runs]
         if arguments.peers:
-            history = histories[name]["The thesis's model"] = apart(run_thesis, farm, options)
-            thesis = (history[-1].cost, gap_between(history[-1].cost, history[-1].lower_bound), history[-1].seconds)
-            for cost, gap, seconds in (thesis, apart(run_peer, farm, options)):
-                cells += [percent(cost / reference - 1), percent(gap), f"{seconds:.0f}"]
-        print_row(name, *cells)
+            histories[name]["The thesis's model"], more = peer_cells(farm, options, known.get(name, cost))
+            cells += more
+        times.append(seconds if result.status == "optimal" else math.inf)
+        if times[-1] > arguments.above:
+            print_row(name, len(farm.turbines), *cells)
         keep(arguments.keep, name, farm, result)
-    print("\nCost % is above the best known cost, or above Infield's where none is known.")
+    reached = f"{sum(map(math.isfinite, times))} of {len(times)} farms reached a gap of {100 * options.gap:g} %"
+    print(f"\n{reached}; the median took {median(times):.1f} s.")
     if arguments.plot:
         plot(histories, arguments.plot)
 

@@ -17,7 +17,6 @@ from infield.exact.cuts.string_cuts import relay_cuts
 from infield.exact.program.cases import Case
 from infield.exact.program.core import build_program
 from infield.exact.program.formulation import Formulation
-from infield.exact.program.rows import ranges
 from infield.exact.program.translation import to_columns
 from infield.exact.proving import prover
 from infield.exact.proving.bounding import first_columns
@@ -124,7 +123,7 @@ def test_no_row_cut_or_reduced_cost_excludes_a_valid_layout(seed):
         cuts += blossom_cuts(formulation, keys, values, 50) if prepared.rulebook.ring else []
     relaxation.add_rows(cuts + [cut.plain for cut in cuts if cut.plain])
     relaxation.solve(500)
-    rows, (low, high) = relaxation.rows, ranges(relaxation.rows)
+    rows, (low, high) = relaxation.rows, relaxation.rows.ranges
     pricings = [price_columns(case, rows, relaxation.duals + random.normal(0, n, len(rows)), None) for n in (0, 1e3)]
     assert len(cuts) > 20
 

@@ -6,7 +6,7 @@ from infield.routing.site import optional_units
 
 SEARCH = Unit(
     "search",
-    *(f"infield.heuristics.search.{name}" for name in ("layouts", "placement")),
+    *(f"infield.heuristics.search.{name}" for name in ("layouts", "links", "placement", "sorting")),
     *(f"infield.heuristics.improvement.{name}" for name in ("annealing", "descent")),
     *(f"infield.heuristics.starts.{name}" for name in ("construction", "sweep")),
 )

@@ -18,6 +18,7 @@ from infield.kernels import Indices
 
 _MOST_FRACTIONS = 130
 _MOST_STEPS = 8
+_PERIODS, _LONG_FRACTIONS = 3, 400
 _RING_FRACTIONS, _SHIFTS = 100, 3
 
 
@@ -58,14 +59,18 @@ class Rounding(NamedTuple):
 class Roundings:
     def __init__(self, levels: list[int], unit: int, ring: bool) -> None:
         """`levels` are the loads that a cable can have, and `unit` is that of the smallest turbine."""
-        self._unit = unit
-        self._ratios = [(*ratio, 0) for ratio in self._fractions(levels, _MOST_FRACTIONS)]
+        self._unit, largest = unit, levels[-1]
+        longer = [[times * largest + level for level in levels] for times in range(1, _PERIODS)]
+        self._sampled = [(*ratio, 0) for ratio in self._fractions(levels, _MOST_FRACTIONS)]
         self._full_rings: list[tuple[int, int, int]] = []
         if ring:
-            fractions = self._fractions(levels + [levels[-1] + level for level in levels], _RING_FRACTIONS)
             shifts = levels[:: -max(1, len(levels) // _SHIFTS)][:_SHIFTS]
-            self._ratios += [(*ratio, shift) for shift in shifts for ratio in fractions]
-            self._full_rings = [(1, 2 * levels[-1], levels[-1])] * 3
+            fractions = self._fractions(levels + longer[0], _RING_FRACTIONS)
+            self._sampled += [(*ratio, shift) for shift in shifts for ratio in fractions]
+            self._full_rings = [(1, 2 * largest, largest)] * 3
+        # No load reaches these periods, yet they give other functions over the loads that occur.
+        finer = [] if ring else self._fractions([period for part in longer for period in part], _LONG_FRACTIONS)
+        self._ratios = list(dict.fromkeys(self._sampled + [(*ratio, 0) for ratio in finer]))
 
     @property
     def size(self) -> int:
@@ -78,7 +83,7 @@ class Roundings:
 
     def sample(self, count: int, random: np.random.Generator) -> Rounding:
         """Single roundings of different fractions, for any rest. Rings always get that of a full ring."""
-        chosen = [self._ratios[i] for i in random.permutation(len(self._ratios))[:count]]
+        chosen = [self._sampled[i] for i in random.permutation(len(self._sampled))[:count]]
         numerator, denominator, shift = np.array(self._full_rings + chosen, np.int64).reshape(-1, 3).T
         rest = np.asarray(random.integers(1, denominator))
         rest[: bool(self._full_rings)] = 1

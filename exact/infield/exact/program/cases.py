@@ -17,7 +17,7 @@ from infield.costing.rulebook import TIER_SLACK_M, loss_table, offered_prices
 from infield.exact.program.formulation import Formulation
 from infield.exact.program.ratings import CHEAPEST, KEPT
 from infield.exact.program.rows import Row
-from infield.kernels import Flags, Floats, Indices
+from infield.kernels import Floats, Indices
 
 OPEN, BANNED = -2, -1
 # The check adds lengths up in another order.
@@ -59,12 +59,10 @@ class Case:
         tiers, every = np.array(self.tiers), np.arange(len(ratings))
         bought = offered_prices(rulebook, tiers)
         losses = loss_table(rulebook, ratings.mw) + failure_costs(rulebook, ratings.lost_mw)[0]
-        # A type with a least length stays on offer as the cheapest too, so that a relaxation starts from its parent's
-        # columns. Those metres just do not count toward the tier.
         offered = np.zeros(losses.shape, bool)
         offered[:, ratings.source == CHEAPEST] = True
-        for cable, (_, most_m) in self._lengths_m.items():
-            offered[cable] = (ratings.source == cable) | (offered[cable] & (most_m == math.inf))
+        for cable in self._lengths_m:  # Its metres are counted, so it needs columns of its own.
+            offered[cable] = ratings.source == cable
         prices, cables = [], []
         for built, removable in [*formulation.variants.tolist(), (-1, True)]:
             table = np.where(offered & removable, losses + bought[:, None], np.inf)
@@ -88,10 +86,17 @@ class Case:
         tails, heads, ratings = self.formulation.columns(keys)
         return self._tables[1][self.formulation.variant(tails, heads), ratings]
 
-    def uncounted(self, keys: Indices) -> Flags:
-        """Columns with a twin of the same cable and cost whose metres count toward its tier."""
-        sources = self.formulation.ratings.source[self.formulation.columns(keys)[2]]
-        return (sources == CHEAPEST) & np.isin(self.cables(keys), list(self._lengths_m))
+    @cached_property
+    def usable(self) -> Indices:
+        """The ratings that any column may have."""
+        return np.flatnonzero(np.isfinite(self.prices).any(axis=(0, 1)))
+
+    def inherit(self, parent: "Case", keys: Indices) -> Indices:
+        """This case's keys for the same links, loads and cables as the parent's."""
+        sources, cables = self.formulation.ratings.source, parent.cables(keys)
+        moved = (sources[self.formulation.columns(keys)[2]] == CHEAPEST) & np.isin(cables, list(self._lengths_m))
+        # Each source has the same ratings in the same order, and the cheapest comes first.
+        return keys + moved * (sources == cables[:, None]).argmax(axis=1)
 
     def length_rows(self, parent: "Case") -> Iterator[Row]:
         """The rows that this case has beyond its parent's."""

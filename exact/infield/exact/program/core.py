@@ -1,12 +1,13 @@
 """The integer program over a core of columns, built once as sparse arrays for whichever solver takes it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from infield.exact.program.cases import Case
-from infield.exact.program.rows import Row, ranges
+from infield.exact.program.rows import Block, Row
 from infield.kernels import Floats, Indices
 
 _STEPS_PER_METRE = 10_000
@@ -30,11 +31,11 @@ class Program:
     start: Indices  # the variables that are 1 in the best layout so far
 
 
-def build_program(case: Case, rows: list[Row], keys: Indices, start: Indices) -> Program:
+def build_program(case: Case, given: Iterable[Row], keys: Indices, start: Indices) -> Program:
     """`start` holds the keys of a layout that lies within the core, or none."""
-    formulation, rows = case.formulation, [row.plain or row for row in rows]
+    formulation, rows = case.formulation, Block(row.plain or row for row in given)
     formulation.links.route(formulation.link_names(keys))
-    keys = keys[np.isfinite(case.costs(keys)) & ~case.uncounted(keys)]
+    keys = keys[np.isfinite(case.costs(keys))]
     links, link_of = np.unique(formulation.link_names(keys), return_inverse=True)
     uses = sparse.csr_array((np.ones(len(keys)), (link_of, np.arange(len(keys)))), (len(links), len(keys)))
     on_columns, low, high = _whole(rows, formulation.matrix(rows, keys))
@@ -57,9 +58,9 @@ def build_program(case: Case, rows: list[Row], keys: Indices, start: Indices) ->
     )
 
 
-def _whole(rows: list[Row], matrix: sparse.csr_array) -> tuple[sparse.csr_array, Floats, Floats]:
+def _whole(rows: Block, matrix: sparse.csr_array) -> tuple[sparse.csr_array, Floats, Floats]:
     """Rounds the rows that add up lengths, so that they admit all that they did. Each has one side, and gives way."""
-    low, high = ranges(rows)
+    low, high = rows.ranges
     for i, row in enumerate(rows):
         if row.per_metre:
             entries, sign = slice(matrix.indptr[i], matrix.indptr[i + 1]), 1 if np.isfinite(row.low) else -1

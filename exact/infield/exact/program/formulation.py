@@ -16,7 +16,7 @@ from infield.costing.link_cost import failure_costs
 from infield.exact.program.links import Links
 from infield.exact.program.partners import FeederOutages, partner_rows
 from infield.exact.program.ratings import KEPT, list_ratings
-from infield.exact.program.rows import Row, make_row, write_out
+from infield.exact.program.rows import Block, Row, make_row, write_out
 from infield.kernels import Floats, Indices
 
 _MOST_RELAYED = 40  # levels of load
@@ -64,11 +64,6 @@ class Formulation:
         self.rows += partner_rows(self.rulebook, self.ratings)
         self.counter_costs = np.array([connection_cost(self.rulebook, *counter) for counter in self.counters])
 
-    @property
-    def size(self) -> int:
-        """The number of columns, barred ones included."""
-        return self.tails * self.stations * len(self.ratings)
-
     def keys(self, tails: Indices, heads: Indices, ratings: Indices) -> Indices:
         return (tails * self.stations + heads) * len(self.ratings) + ratings
 
@@ -99,10 +94,10 @@ class Formulation:
             allowed &= (load > 0) | (self.ratings.partner[ratings] == 0) | (into_substation & (tails < self.turbines))
         return np.where(allowed & ~np.isnan(cost), cost, np.inf)
 
-    def matrix(self, rows: list[Row], keys: Indices) -> sparse.csr_array:
+    def matrix(self, rows: Block, keys: Indices) -> sparse.csr_array:
         return write_out(rows, np.column_stack(self.columns(keys)), self.links.cable_m)
 
-    def counter_matrix(self, rows: list[Row]) -> sparse.csr_array:
+    def counter_matrix(self, rows: Block) -> sparse.csr_array:
         entries = [(value, i, counter) for i, row in enumerate(rows) for counter, value in row.counters.items()]
         values, at, counters = np.array(entries).reshape(-1, 3).T
         return sparse.csr_array((values, (at.astype(int), counters.astype(int))), (len(rows), len(self.counters)))

@@ -27,8 +27,12 @@ def partner_rows(rulebook: Rulebook, ratings: Ratings) -> Iterator[Row]:
     if not ratings.partner.any():
         return
     row, partner, own = partial(make_row, len(ratings)), ratings.partner, as_partner(ratings, ratings.load)
+    levels = np.unique(ratings.load)
     for turbine, weight in enumerate(ratings.loads.weights.tolist()):
-        yield row([turbine], leaving=partner * (ratings.load > weight), entering=-partner, low=0, high=0)
+        # Load by load, or fractions of two strings that meet at the turbine could trade partners.
+        for level in levels[levels > weight].tolist():
+            leaving, entering = partner * (ratings.load == level), partner * (ratings.load == level - weight)
+            yield row([turbine], leaving=leaving, entering=-entering, low=0, high=0)
     substations = range(rulebook.turbines, len(rulebook.stations))
     for a, b in combinations(range(len(ratings.partner_loads)), 2):
         yield row(

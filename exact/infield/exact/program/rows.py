@@ -65,10 +65,6 @@ def make_row(
     return Row(np.asarray(members, np.int64), profiles, table, low, high, per_metre, counters or {}, plain)
 
 
-def ranges(rows: Sequence[Row]) -> tuple[Floats, Floats]:
-    return np.array([row.low for row in rows], float), np.array([row.high for row in rows], float)
-
-
 @bundle
 class Packed(NamedTuple):
     members: Indices
@@ -78,12 +74,20 @@ class Packed(NamedTuple):
     per_metre: Flags
 
 
-def pack(rows: Sequence[Row]) -> Packed:
-    parts = [row.members for row in rows], [row.profiles for row in rows], [row.arcs for row in rows]
-    starts = np.zeros((len(rows) + 1, 3), np.int64)
-    starts[1:] = np.cumsum([np.fromiter(map(len, part), np.int64) for part in parts], axis=1).T
-    members, profiles, arcs = np.concatenate(parts[0]), np.concatenate(parts[1]), np.concatenate(parts[2])
-    return Packed(members, profiles, arcs, starts, np.array([row.per_metre for row in rows]))
+class Block(tuple[Row, ...]):
+    """Rows that keep what has been worked out about them."""
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        return np.array([row.low for row in self], float), np.array([row.high for row in self], float)
+
+    @cached_property
+    def packed(self) -> Packed:
+        parts = [row.members for row in self], [row.profiles for row in self], [row.arcs for row in self]
+        starts = np.zeros((len(self) + 1, 3), np.int64)
+        starts[1:] = np.cumsum([np.fromiter(map(len, part), np.int64) for part in parts], axis=1).T
+        members, profiles, arcs = np.concatenate(parts[0]), np.concatenate(parts[1]), np.concatenate(parts[2])
+        return Packed(members, profiles, arcs, starts, np.array([row.per_metre for row in self]))
 
 
 @bundle
@@ -95,12 +99,12 @@ class _Incidence(NamedTuple):
     starts: IndexTable  # [end, station]
 
 
-def write_out(rows: Sequence[Row], columns: Indices, cable_m: FloatTable) -> sparse.csr_array:
+def write_out(rows: Block, columns: Indices, cable_m: FloatTable) -> sparse.csr_array:
     """The coefficients of `columns`, an array of (tail, head, rating)."""
     ends, stations = columns[:, :2].T, np.arange(len(cable_m) + 1)
     by_end = np.ascontiguousarray(np.argsort(ends, kind="stable"))
     incidence = _Incidence(columns, by_end, np.array([np.searchsorted(np.sort(end), stations) for end in ends]))
-    packed, starts = pack(rows), np.zeros(len(rows) + 1, np.int64)
+    packed, starts = rows.packed, np.zeros(len(rows) + 1, np.int64)
     room = 40 * (len(rows) + len(columns))
     while True:
         indices, values = np.empty(room, np.int64), np.empty(room)

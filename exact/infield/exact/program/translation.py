@@ -32,7 +32,7 @@ def to_columns(case: Case, links: Records[LaidLink]) -> Indices:
         matches &= _partners(ratings, links, load)[:, None] == ratings.partner
     rows, options = np.nonzero(matches)
     keys = formulation.keys(tails[rows], heads[rows], options)
-    usable = np.isfinite(case.costs(keys)) & ~case.uncounted(keys)
+    usable = np.isfinite(case.costs(keys))
     rows, keys = rows[usable], keys[usable]
     order = np.lexsort((case.costs(keys), case.cables(keys) != links["cable"][rows], rows))
     return keys[order][np.unique(rows[order], return_index=True)[1]]

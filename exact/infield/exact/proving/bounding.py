@@ -13,16 +13,15 @@ from infield.exact.cuts.link_cuts import crossing_cuts, growth_cuts
 from infield.exact.cuts.string_cuts import relay_cuts
 from infield.exact.program.cases import Case
 from infield.exact.program.ratings import KEPT
-from infield.exact.program.rows import Row
+from infield.exact.program.rows import Block, Row
 from infield.exact.proving.pricing import Pricing, price_columns
 from infield.exact.proving.relaxation import Relaxation
 from infield.kernels import Indices
 
 _FIRST_NEIGHBOURS = 4
 _MOST_FIRST_COLUMNS = 200_000
-_NEW_COLUMNS = 4  # for each turbine, in one round
-# Of so many columns, most rounds price only those of each turbine that were nearest to paying.
-_MANY_COLUMNS, _SHORTLIST, _SHORT_ROUNDS = 1_000_000, 100, 8
+# Of so many columns, most rounds price only those that were nearest to paying, a few times as many as are kept.
+_MANY_COLUMNS, _SHORTLIST, _SHORT_ROUNDS = 1_000_000, 8, 8
 # A bound is close enough to the relaxation's optimum within this share of the gap.
 _ACCURACY = 0.05
 
@@ -50,8 +49,7 @@ def first_columns(case: Case) -> Indices:
     built = formulation.rulebook.built
     tails = np.concatenate([every.repeat(count + 1), built["a"], built["b"]])
     heads = np.concatenate([heads.ravel(), built["b"], built["a"]])
-    ratings = np.flatnonzero(np.isfinite(case.prices).any(axis=(0, 1)))
-    ratings = ratings[:: 1 + len(ratings) * len(tails) // _MOST_FIRST_COLUMNS]
+    ratings = case.usable[:: 1 + len(case.usable) * len(tails) // _MOST_FIRST_COLUMNS]
     keys = formulation.keys(tails[:, None], heads[:, None], ratings).ravel()
     return keys[np.isfinite(case.costs(keys))]
 
@@ -63,7 +61,7 @@ def first_bound(case: Case) -> float:
     reach_m = np.linalg.norm(xy[:turbines, None] - xy[turbines:], axis=2).min(axis=1)
     laying = formulation.rulebook.rates[0]["installation_per_m"] * (formulation.ratings.source != KEPT)
     rate = ((case.prices + laying)[..., load > 0] / load[load > 0]).min()
-    return price_columns(case, formulation.flow_rows, 0.9 * rate * reach_m, None).bound
+    return price_columns(case, Block(formulation.flow_rows), 0.9 * rate * reach_m, None).bound
 
 
 class Bounder:
@@ -89,8 +87,11 @@ class Bounder:
                 on_pricing(pricing)
                 if pricing.bound >= target:
                     return pricing
-                if alive is None and formulation.size > _MANY_COLUMNS:
-                    shortlist = np.sort(pricing.keys[np.argsort(pricing.excess)[: _SHORTLIST * formulation.turbines]])
+                if (
+                    alive is None
+                    and formulation.tails * formulation.stations * len(relaxation.case.usable) > _MANY_COLUMNS
+                ):
+                    shortlist = np.union1d(pricing.nearest(_SHORTLIST * relaxation.room), relaxation.keys)
             entering, gap = self._entering(relaxation, pricing), target - pricing.bound
             unpriced = max(relaxation.value - pricing.bound, 0)
             if len(entering) and relaxation.value >= target:
@@ -103,8 +104,10 @@ class Bounder:
                     relaxation.shed()
                     relaxation.add_rows(cuts)
                 else:
+                    hopeful = hopeful and relaxation.is_feasible
                     accurate = hopeful and unpriced + abs(relaxation.estimate - relaxation.value) < _ACCURACY * gap
-                    if whole and (accurate or last_solves >= pace.last_solves):
+                    # Where there seems to be no solution below the target, a few more solves may show that.
+                    if whole and (accurate or last_solves >= pace.last_solves * (1 if hopeful else 3)):
                         return pricing
                     last_solves += 1
             relaxation.add_columns(entering)
@@ -112,9 +115,7 @@ class Bounder:
     def _entering(self, relaxation: Relaxation, pricing: Pricing) -> Indices:
         attractive = np.flatnonzero(pricing.reduced < -1e-9 * relaxation.dear)
         attractive = attractive[~np.isin(pricing.keys[attractive], relaxation.keys)]
-        return pricing.keys[
-            attractive[np.argsort(pricing.reduced[attractive])[: _NEW_COLUMNS * relaxation.formulation.turbines]]
-        ]
+        return pricing.keys[attractive[np.argsort(pricing.reduced[attractive])[: relaxation.room // 3]]]
 
     def _cuts(self, relaxation: Relaxation) -> list[Row]:
         formulation, (keys, values) = relaxation.formulation, relaxation.support()

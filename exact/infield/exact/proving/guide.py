@@ -12,7 +12,7 @@ from infield.heuristics.candidate import Ends
 from infield.kernels import Floats, Indices
 
 _PACE = Pace(1, 0.3, 200, 0)
-_COLUMNS = 80  # for each turbine
+_COLUMNS = 6  # times as many as a relaxation keeps
 # A step of a dive settles the outlets that are this sure, and a share of the others.
 _SURE, _SHARES = 0.97, (0.02, 0.07)
 
@@ -39,7 +39,7 @@ class Guide:
         return self._lead is not None
 
     def update(self, relaxation: Relaxation, pricing: Pricing) -> None:
-        keys = np.sort(pricing.keys[np.argsort(pricing.excess)[: _COLUMNS * relaxation.formulation.turbines]])
+        keys = pricing.nearest(_COLUMNS * relaxation.room)
         self._lead = _Lead(relaxation.case, relaxation.snapshot(), relaxation.dear, keys)
 
     def dive(self, bounder: Bounder, random: np.random.Generator) -> Arcs:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infield.exact.program.cases import Case
-from infield.exact.program.rows import Row, pack, ranges, weigh
+from infield.exact.program.rows import Block, weigh
 from infield.kernels import Floats, Indices
 
 _CHUNK_COLUMNS = 1_000_000
@@ -29,15 +29,19 @@ class Pricing:
     excess: Floats
     horizon: float  # no column that is not listed has a smaller excess
 
+    def nearest(self, count: int) -> Indices:
+        """The columns of least excess, rising by key."""
+        return np.sort(self.keys[np.argsort(self.excess)[:count]])
+
     def within(self, cutoff: float) -> Indices | None:
         """The columns that a layout cheaper than `cutoff` can use, or None if they are too many to list."""
         return self.keys[self.bound + self.excess < cutoff] if self.bound + self.horizon >= cutoff else None
 
 
-def price_columns(case: Case, rows: list[Row], duals: Floats, alive: Indices | None) -> Pricing:
+def price_columns(case: Case, rows: Block, duals: Floats, alive: Indices | None) -> Pricing:
     """Price the columns in `alive`, or all columns."""
     formulation = case.formulation
-    low, high = ranges(rows)
+    low, high = rows.ranges
     duals = np.where(np.isfinite(np.where(duals > 0, low, high)), duals, 0.0)
     bound = formulation.constant + duals[duals > 0] @ low[duals > 0] + duals[duals < 0] @ high[duals < 0]
     size = formulation.constant + np.abs(duals) @ np.abs(np.where(duals > 0, low, np.where(duals < 0, high, 0)))
@@ -63,22 +67,26 @@ def price_columns(case: Case, rows: list[Row], duals: Floats, alive: Indices | N
 
 
 def _reduced_costs(
-    case: Case, rows: list[Row], duals: Floats, alive: Indices | None
+    case: Case, rows: Block, duals: Floats, alive: Indices | None
 ) -> Iterator[tuple[range, Indices, Floats]]:
     formulation = case.formulation
-    packed, active = pack([row for row, dual in zip(rows, duals, strict=True) if dual] or rows[:1]), duals[duals != 0]
-    heads, ratings = np.arange(formulation.stations)[:, None], np.arange(len(formulation.ratings))
-    per_tail = len(heads) * len(ratings)
-    step = max(1, _CHUNK_COLUMNS // per_tail)
+    heads, ratings = np.arange(formulation.stations)[:, None], case.usable
+    packed = rows.packed._replace(profiles=rows.packed.profiles.take(ratings, axis=1))
+    step = max(1, _CHUNK_COLUMNS // (len(heads) * max(len(ratings), 1)))
     for first in range(0, formulation.tails, step):
         formulation.heed()
         tails = range(first, min(first + step, formulation.tails))
         if alive is None:
-            costs = formulation.costs(case.prices, np.array(tails)[:, None, None], heads, ratings).ravel()
-            keys = np.arange(len(costs)) + first * per_tail
+            columns = np.array(tails)[:, None, None], heads, ratings
+            keys, costs = formulation.keys(*columns).ravel(), formulation.costs(case.prices, *columns).ravel()
+            at = np.flatnonzero(np.isfinite(costs))
+            keys, costs = keys[at], costs[at]
         else:
-            keys = alive[slice(*np.searchsorted(alive, [first * per_tail, tails.stop * per_tail]))]
+            keys = alive[
+                slice(*np.searchsorted(alive, np.multiply([first, tails.stop], len(heads) * len(formulation.ratings))))
+            ]
             costs = case.costs(keys)
-        keys, costs = keys[np.isfinite(costs)], costs[np.isfinite(costs)]
-        weighed = weigh(packed, active, tails, formulation.links.cable_m)
-        yield tails, keys, costs - weighed.ravel()[keys - first * per_tail]
+            keys, costs = keys[np.isfinite(costs)], costs[np.isfinite(costs)]
+            arcs, rating = np.divmod(keys, len(formulation.ratings))
+            at = (arcs - first * len(heads)) * len(ratings) + np.searchsorted(ratings, rating)
+        yield tails, keys, costs - weigh(packed, duals, tails, formulation.links.cable_m).ravel()[at]

@@ -150,5 +150,6 @@ class Prover:
 
 
 def _child(subproblem: Subproblem, snapshot: Snapshot, case: Case, rules: list[Row]) -> Subproblem:
-    snapshot = replace(snapshot, rules=snapshot.rules + rules)
+    keys = snapshot.keys if case is subproblem.case else case.inherit(subproblem.case, snapshot.keys)
+    snapshot = replace(snapshot, rules=snapshot.rules + rules, keys=keys)
     return replace(subproblem, case=case, snapshot=snapshot, depth=subproblem.depth + 1)

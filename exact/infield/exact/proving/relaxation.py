@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
 
 from infield.exact.program.cases import Case
-from infield.exact.program.rows import Row, ranges
+from infield.exact.program.rows import Block, Row
 from infield.exact.proving.primal_dual import LinearProgram, iterate, make_side, solution
 from infield.kernels import Flags, Floats, Indices
 
 # A cut is dropped once its dual has been below this, in units of money, for so many rounds.
-_IDLE_DUAL, _IDLE_ROUNDS = 0.08, 2
-_KEPT_COLUMNS = 12  # for each turbine
-_LEAST_VALUE = 1e-3
+_IDLE_DUAL, _IDLE_ROUNDS = 0.2, 2
+_KEPT_COLUMNS = 12, 60  # for each turbine: as many as there are ratings, within this range
+_LEAST_VALUE, _TOLERANCE = 1e-3, 0.1
+_TYPICAL_M = 2_000
+# In units. A cost above this gets shorter steps for its variable, and a dual above it longer ones.
+_LARGE = 200
 # The method is asked to return after about so many entries of the matrix, so that a stop is heeded.
 _SLICE_ENTRIES = 300_000_000
 
@@ -39,10 +43,12 @@ class Relaxation:
     def __init__(self, case: Case, snapshot: Snapshot, dear: float) -> None:
         self.case, self.formulation = case, case.formulation
         self.dear = dear if dear > 0 else 1.0
+        self.room = int(np.clip(len(case.usable), *_KEPT_COLUMNS)) * self.formulation.turbines
         self._rules = set(snapshot.rules)
         self._unit = self.dear / (100 * self.formulation.turbines)
         self._first = len(self.formulation.counters)
-        self.rows: list[Row] = []
+        self._counter_sizes = np.sqrt([max(cables, 1) for _, cables, _ in self.formulation.counters])
+        self.rows = Block()
         self.keys = snapshot.keys
         self._costs = np.append(self.formulation.counter_costs, case.costs(self.keys))
         self._reduced = np.zeros(len(self._costs))
@@ -69,6 +75,12 @@ class Relaxation:
         """The duals, on a scale on which rows can be compared."""
         return np.abs(self.duals / self._scales / self._unit)
 
+    @property
+    def is_feasible(self) -> bool:
+        """Nearly."""
+        activity = self._matrix @ self._x
+        return bool(np.maximum(self._low - activity, activity - self._high).max() < _TOLERANCE)
+
     def support(self) -> tuple[Indices, Floats]:
         return self.keys[self.values > _LEAST_VALUE], self.values[self.values > _LEAST_VALUE]
 
@@ -94,12 +106,12 @@ class Relaxation:
     def add_rows(self, rows: list[Row]) -> None:
         if not rows:
             return
-        (low, high), matrix = ranges(rows), self._written(rows)
-        # A row is scaled by its own size too, since it may have no columns yet.
-        sizes = abs(matrix).max(axis=1).toarray() if matrix.nnz else np.zeros(len(rows))
-        scales = 1 / np.where(sizes > 0, sizes, [max(np.abs(row.profiles).max(), 1) for row in rows])
+        (low, high), matrix = Block(rows).ranges, self._written(rows)
+        # By its links: on the scale of a station's counters, one cable would hardly show.
+        sizes = np.array([np.abs(row.profiles).max() * (_TYPICAL_M if row.per_metre else 1) for row in rows])
+        scales = 1 / np.where(sizes > 0, sizes, 1)
         matrix.data *= np.repeat(scales, np.diff(matrix.indptr))
-        self._matrix, self.rows = sparse.vstack([self._matrix, matrix], "csr"), self.rows + rows
+        self._matrix, self.rows = sparse.vstack([self._matrix, matrix], "csr"), Block((*self.rows, *rows))
         self._low, self._high = np.append(self._low, low * scales), np.append(self._high, high * scales)
         self._scales, self.duals = np.append(self._scales, scales), np.pad(self.duals, (0, len(rows)))
         self._idle_rounds = np.pad(self._idle_rounds, (0, len(rows)))
@@ -127,11 +139,11 @@ class Relaxation:
         """After a solve: drop the cuts that have been idle for a while, and the dearest columns."""
         self._idle_rounds = np.where(self.row_worth <= _IDLE_DUAL, self._idle_rounds + 1, 0)
         kept = (self._idle_rounds < _IDLE_ROUNDS) | np.array([row in self._rules for row in self.rows])
-        self.rows = [row for row, stays in zip(self.rows, kept.tolist(), strict=True) if stays]
+        self.rows = Block(compress(self.rows, kept.tolist()))
         self._matrix, self._low, self._high = self._matrix[np.flatnonzero(kept)], self._low[kept], self._high[kept]
         self._scales, self._idle_rounds, self.duals = self._scales[kept], self._idle_rounds[kept], self.duals[kept]
         dear = np.zeros(len(self.keys), bool)
-        dear[np.argsort(self._reduced[self._first :])[_KEPT_COLUMNS * self.formulation.turbines :]] = True
+        dear[np.argsort(self._reduced[self._first :])[self.room :]] = True
         self.bar(dear & (self.values <= 0))
 
     def solve(self, steps: int) -> None:
@@ -169,18 +181,22 @@ class Relaxation:
         return self.formulation.constant + self._unit * estimate
 
     def _written(self, rows: list[Row]) -> sparse.csr_array:
-        matrix = self.formulation.matrix(rows, self.keys)
-        return sparse.hstack([self.formulation.counter_matrix(rows), matrix], "csr") if self._first else matrix
+        matrix = self.formulation.matrix(Block(rows), self.keys)
+        return sparse.hstack([self.formulation.counter_matrix(Block(rows)), matrix], "csr") if self._first else matrix
 
     def _program(self, counts: list[Row]) -> LinearProgram:
         """With the counts as further rows, which are still free."""
         matrix = sparse.vstack([self._matrix, self._written(counts)], "csr") if counts else self._matrix
         # A column that is far from paying will stay at zero, so that the others may take longer steps.
         weights = np.where(self._x > 0, 1, np.maximum(1 / (1 + self._reduced.clip(min=0) / self._unit), 0.03))
-        sizes, free = abs(matrix), np.full(len(counts), np.inf)
+        weights[: self._first] /= self._counter_sizes * np.maximum(
+            np.abs(self._costs[: self._first]) / self._unit / _LARGE, 1
+        )
+        duals = np.pad(self.duals / self._scales / self._unit, (0, len(counts)))
+        sizes, haste, free = abs(matrix), np.maximum(np.abs(duals) / _LARGE, 1), np.full(len(counts), np.inf)
         return LinearProgram(
-            make_side(matrix.T.tocsr(), self._x, sizes.sum(axis=0) / weights),
-            make_side(matrix, np.pad(self.duals / self._scales / self._unit, (0, len(counts))), sizes @ weights),
+            make_side(matrix.T.tocsr(), self._x, haste @ sizes / weights),
+            make_side(matrix, duals, sizes @ weights / haste),
             self._costs / self._unit,
             np.append(self._low, -free),
             np.append(self._high, free),

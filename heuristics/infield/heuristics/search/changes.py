@@ -129,7 +129,7 @@ def _measure(search: Search, number: int) -> None:
     tail = tree.nodes[link.a if tree.nodes[link.a].outlet == number else link.b]
     load = 0 if link.spare else tail.load
     before = link_price(tree, link, load)[0]
-    route_link(search, link)
+    route_link(search, number)
     tree.tally[0].cost += link_price(tree, link, load)[0] - before
     if not link.spare:
         copy_outlet(tail, link)

@@ -76,7 +76,7 @@ def sketch_layout(search: Search, ends: IntTable, star: bool) -> None:
     clear_layout(search)
     for turbine in range(tally.turbines):
         number = link_between(search, turbine, ends[turbine, 1])
-        outline_link(search, tree.links[number])
+        outline_link(search, number)
         attach(tree, turbine, ends[turbine, 1], number)
         if star:
             lay(search, number, tally.plain)  # Feeders to the nearest substation all but never cross each other.
@@ -93,7 +93,7 @@ def load_layout(search: Search, ends: IntTable) -> None:
     for turbine in range(tally.turbines):
         number = link_between(search, turbine, ends[turbine, 1])
         if not tree.links[number].routed:
-            route_link(search, tree.links[number])
+            route_link(search, number)
         attach(tree, turbine, ends[turbine, 1], number)
         lay(search, number, False)
     _add_up(search)

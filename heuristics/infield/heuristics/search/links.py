@@ -4,7 +4,8 @@ from infield.costing.layout import route_of, straight_route
 from infield.costing.link_cost import cable_metres, laying_cost
 from infield.costing.rulebook import find_built
 from infield.heuristics.search.state import KnownLink, Search
-from infield.kernels import heed, inlined, kernel
+from infield.heuristics.units import SEARCH
+from infield.kernels import heed, inlined
 from infield.routing.checks import trespass
 from infield.routing.geometry import station_distance
 from infield.routing.router import CLEAR, MOST_POINTS, route_length, seek_route
@@ -18,7 +19,7 @@ def _home(search: Search, a: int, b: int) -> int:
     return (a * 8191 + b) * 2654435761 >> 7 & len(search.table) - 1
 
 
-@kernel
+@SEARCH.entry
 def forget_links(search: Search) -> None:
     tally = search.tree.tally[0]
     for link in search.tree.links[: tally.links]:
@@ -81,18 +82,19 @@ def sketch_link(search: Search, link: KnownLink) -> None:
 
 
 @inlined
-def outline_link(search: Search, link: KnownLink) -> None:
+def outline_link(search: Search, number: int) -> None:
     """Sketch a link that has no route yet, or route it if a polygon is in its way."""
+    link = search.tree.links[number]
     if link.count == 0:
         sketch_link(search, link)
         if trespass(search.site, route_of(search.points, link)):
-            route_link(search, link)
+            route_link(search, number)
 
 
-@kernel
-def route_link(search: Search, link: KnownLink) -> None:
+@SEARCH.entry
+def route_link(search: Search, number: int) -> None:
     """Give a link that is not laid its true route and length."""
-    nodes, tally = search.tree.nodes, search.tree.tally[0]
+    link, nodes, tally = search.tree.links[number], search.tree.nodes, search.tree.tally[0]
     link.routed = True
     if tally.points + MOST_POINTS + 4 * len(search.tree.links) > len(search.points):
         sketch_link(search, link)  # Out of room: the check finds out whether the straight line will do.

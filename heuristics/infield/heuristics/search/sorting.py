@@ -1,9 +1,10 @@
 """Sorting for kernels that may not allocate."""
 
-from infield.kernels import Floats, Ints, inlined, kernel
+from infield.heuristics.units import SEARCH
+from infield.kernels import Floats, Ints, inlined
 
 
-@kernel
+@SEARCH.entry
 def sort_by(order: Ints, keys: Floats) -> None:
     """Shell sort of `order` by `keys[order[i]]`."""
     gap = len(order)

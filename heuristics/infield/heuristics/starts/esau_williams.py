@@ -45,7 +45,7 @@ def _merge(search: Search, turbine: int, other: int, price: Price) -> bool:
     tree, tally = search.tree, search.tree.tally[0]
     gate, added = tree.nodes[turbine].gate, link_between(search, turbine, other)
     feeder, straight_m = tree.nodes[gate].outlet, tree.links[added].length
-    outline_link(search, tree.links[added])
+    outline_link(search, added)
     if tree.links[added].length > straight_m:
         return True  # It must go round something. Its saving is worked out again.
     if would_cross(search, added, feeder):

@@ -34,7 +34,7 @@ def draw(search: Search, strings: Strings, number: int, routed: bool) -> None:
             search.laid[slot] = link_between(search, before, after)
             link = search.tree.links[search.laid[slot]]
             if routed and not link.routed:
-                route_link(search, link)
+                route_link(search, search.laid[slot])
             elif link.count == 0:
                 sketch_link(search, link)
             set_chord(search.chords, slot, route_of(search.points, link))

@@ -125,7 +125,7 @@ def _trouble(search: Search, strings: Strings, turbine: int, other: int, replace
     tree, number = search.tree, link_between(search, turbine, other)
     link, free = tree.links[number], slots_in_use(strings)
     if not link.routed:
-        route_link(search, link)
+        route_link(search, number)
     set_chord(search.chords, 2 * len(strings.loose), route_of(search.points, link))
     faults = int(link.barred)
     for slot in search.chords.suspects[: find_suspects(search.chords, 2 * len(strings.loose), free)]:

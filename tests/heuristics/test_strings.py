@@ -1,0 +1,77 @@
+"""The search over strings and rings, and the sweeps that start it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.farms import changed, grid_farm, variant
+from infield.costing.evaluation import PreparedFarm
+from infield.heuristics import Estimator
+from infield.heuristics.search.loads import count_loads
+from infield.heuristics.workspace import Workspace
+from infield.model import Farm
+from tests.enumeration import Enumeration
+from tests.random_farms import lifetime_mix, random_farm
+
+
+def placed(farm):
+    prepared = PreparedFarm(farm)
+    workspace = Workspace(prepared, count_loads(prepared.rulebook))
+    workspace.place(prepared.xy[: workspace.turbines], prepared.xy[workspace.turbines :], 0)
+    return workspace
+
+
+@pytest.mark.parametrize("topology", ["radial", "ring", "failing_ring"])
+@pytest.mark.parametrize(
+    "features", [[], ["connections", "losses"], ["unequal"], ["max_mw"], ["balanced"], ["farm_feeders"], ["obstacle"]]
+)
+def test_quick_finds_the_optimum_of_a_small_farm(topology, features):
+    data = random_farm(1, [*features, topology])
+    estimate, optimum = Estimator(Farm.from_mapping(data))(), Enumeration(data).optimum()[0]
+    assert estimate.valid == (optimum < math.inf)
+    assert not estimate.valid or estimate.cost == pytest.approx(optimum, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_running_cost_of_strings_is_that_of_the_check(seed):
+    # The search only guesses at these.
+    guessed = ("existing", "tiers", "one_type", "two_types")
+    features = [feature for feature in lifetime_mix(seed) if feature not in guessed]
+    workspace = placed(Farm.from_mapping(random_farm(seed, [*features, ("radial", "ring")[seed % 2]], turbines=5)))
+    workspace.construct()
+    workspace.anneal(20_000, hot=0.5)
+    reckoned, checked = workspace.search.tree.tally["best"][0], workspace.appraise()
+    assert reckoned > checked.cost if checked.faults else reckoned == pytest.approx(checked.cost, rel=1e-7)
+
+
+@pytest.mark.parametrize("topology", ["radial", "ring"])
+def test_a_branched_start_is_made_into_strings(topology):
+    farm = grid_farm(60, 30)
+    workspace = placed(variant(farm, topology))
+    workspace.load(Estimator(farm, effort="instant")().links)
+    assert not workspace.seems_valid
+    workspace.anneal(20_000, hot=0.1)
+    assert workspace.appraise().faults == 0
+
+
+@pytest.mark.parametrize("topology", ["branched", "radial", "ring"])
+def test_instant_keeps_a_limit_on_all_feeders_that_leaves_none_to_spare(topology):
+    farm = changed(grid_farm(120, 40), rules={"max_feeders": 12, "topology": topology})
+    estimate = Estimator(farm, effort="instant")()
+    assert estimate.valid and (estimate.links >= 120).sum() == 12
+
+
+def test_instant_closes_the_rings_of_a_very_large_farm():
+    assert Estimator(variant(grid_farm(2000, 100), "ring"), effort="instant")().valid
+
+
+@pytest.mark.parametrize("spread", [(1, 1), (1, 1e-3), (1e4, 1e4)])
+def test_neighbours_are_the_nearest_in_order(spread):
+    workspace = placed(grid_farm(150, 150))
+    xy = np.random.default_rng(0).uniform(0, 1e4, (150, 2)) * spread
+    workspace.place(xy, np.zeros((1, 2)), 0)
+    workspace.construct()
+    metres = np.linalg.norm(xy[:, None] - xy, axis=2)
+    found = np.take_along_axis(metres, workspace.search.near[:, :10], axis=1)
+    assert found == pytest.approx(np.sort(metres)[:, 1:11], abs=1e-5 * metres.max())
