@@ -33,7 +33,7 @@ def growth_cuts(formulation: Formulation, keys: Indices, values: Floats, most: i
 
 
 def crossing_cuts(formulation: Formulation, keys: Indices, values: Floats, most: int) -> list[Row]:
-    """Cliques of arcs that cross, share a link or leave the same turbine (after Fischetti and Pisinger 2018).
+    """Cliques of arcs that cross, share a link or need the same place at a turbine (after Fischetti and Pisinger 2018).
 
     `keys` are all the relaxation's columns: those at zero make a clique stronger.
     """
@@ -43,6 +43,10 @@ def crossing_cuts(formulation: Formulation, keys: Indices, values: Floats, most:
     weight, spare = np.bincount(arc_of, values), arcs % 2 == 1
     tails, heads = np.divmod(arcs // 2, formulation.stations)
     links, link_of = np.unique(formulation.links.names(tails, heads), return_inverse=True)
+    # Each end of an arc takes a place that only one can have: a turbine's outlet, or in a string its other cable.
+    free = -1 - np.arange(len(arcs))
+    inlets = [np.where(formulation.strings & (end < formulation.turbines), 2 * end + 1, free) for end in (tails, heads)]
+    first_place, second_place = np.where(spare, inlets[0], 2 * tails), inlets[1]
     crossing = formulation.links.crossings(links)
     used = np.bincount(link_of, weight) > 1e-6
     doubled = np.bincount(link_of, weight) > 1 + _LEAST_VIOLATION
@@ -59,8 +63,10 @@ def crossing_cuts(formulation: Formulation, keys: Indices, values: Floats, most:
             clique, left, arc = [], rivals, first
             while True:
                 clique.append(arc)
-                same_tail = (tails[left] == tails[arc]) & ~spare[left] & ~spare[arc]
-                left = left[(crossing[link_of[arc], link_of[left]] | same_tail) & (left != arc)]
+                rival = crossing[link_of[arc], link_of[left]]
+                for place in (first_place[arc], second_place[arc]):
+                    rival |= (first_place[left] == place) | (second_place[left] == place)
+                left = left[rival & (left != arc)]
                 if not len(left):
                     break
                 arc = left[0]
