@@ -142,3 +142,27 @@ def test_the_reference_layouts_have_their_stated_costs(name):
     result, stated = evaluate(farm, read_layout(path, farm)), json.loads(path.read_text())["cost"]
     assert result.valid
     assert asdict(result.cost) == pytest.approx({part: stated[part] for part in asdict(result.cost)}, abs=0.02)
+
+
+def wind(a, k, cut_out):
+    curve = [[3, 0], [11, 1], [cut_out, 1]]
+    return {"price_per_kwh": 0.1, "years": 20, "wind": {"sectors": [{"a": a, "k": k}], "power_curve": curve}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"grid": {"fault_ka": 5}}, "for want of a short_circuit_ka: thick"),
+        (
+            {"grid": {"fault_ka": 20}, "existing": [{"from": "T1", "to": "T2", "cable": "thin"}]},
+            "the existing cable T2-T1 does not withstand",
+        ),
+        ({"losses": LOSSES, "failures": {"repair_days": 9}}, "no cable fails"),
+        ({"losses": LOSSES, "failures": {"repair_days": 9, "per_km_year": 3}}, "for 100 km"),
+        ({"losses": wind(10, 2, 12)}, "ends at 12 m/s"),
+        ({"losses": wind(2, 10, 25)}, "k above a"),
+    ],
+)
+def test_doubts_are_warnings(keys, words):
+    result = evaluate(triangle(**keys), STRING)
+    assert result.valid and words in result.warnings[0]

@@ -75,3 +75,10 @@ def test_neighbours_are_the_nearest_in_order(spread):
     metres = np.linalg.norm(xy[:, None] - xy, axis=2)
     found = np.take_along_axis(metres, workspace.search.near[:, :10], axis=1)
     assert found == pytest.approx(np.sort(metres)[:, 1:11], abs=1e-5 * metres.max())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_start_never_gets_dearer_where_rings_have_failures(seed):
+    estimator = Estimator(Farm.from_mapping(random_farm(seed, ["unequal", "failing_ring"], turbines=8)))
+    first = estimator()
+    assert estimator(start=first).cost <= first.cost * (1 + 1e-12)

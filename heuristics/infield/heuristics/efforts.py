@@ -77,7 +77,7 @@ def follow(workspace: Workspace, ends: Ends) -> tuple[Candidate, bool]:
     """Carry a layout over to this placement by local search alone. Also says whether it needed no repair."""
     workspace.load(ends)
     intact = workspace.seems_valid
-    if workspace.rulebook.coupled:
+    if workspace.rulebook.coupled or len(workspace.rulebook.output):  # Local search does not see all their costs.
         return workspace.polish(workspace.appraise()), intact
     workspace.descend(thorough=not intact)
     return workspace.appraise(), intact

@@ -90,6 +90,26 @@ def violations(farm: Farm, rulebook: Rulebook, layout: Layout) -> tuple[str, ...
 
 
 def layout_warnings(farm: Farm, rulebook: Rulebook, layout: Layout) -> list[str]:
+    return _close_passes(farm, rulebook, layout) + _weak_cables(farm, rulebook, layout)
+
+
+def _weak_cables(farm: Farm, rulebook: Rulebook, layout: Layout) -> list[str]:
+    """The rule on short circuits binds only what is bought, and only types that have a rating."""
+    if farm.grid.fault_ka is None:
+        return []
+    links, found = layout.links[: layout.summary[0]["links"]], []
+    weak = np.flatnonzero(links["kept"] & np.isinf(rulebook.cables["best_price"][links["cable"]])).tolist()
+    if weak:
+        more = f", nor do {len(weak) - 1} more" * (len(weak) > 1)
+        name = _Wording(farm, rulebook, layout).link(weak[0])
+        found.append(f"the existing cable {name} does not withstand grid.fault_ka{more}")
+    used = (farm.cables[cable] for cable in np.unique(links["cable"]))
+    if unrated := [cable.name for cable in used if cable.short_circuit_ka is None]:
+        found.append(f"not checked against grid.fault_ka, for want of a short_circuit_ka: {', '.join(unrated)}")
+    return found
+
+
+def _close_passes(farm: Farm, rulebook: Rulebook, layout: Layout) -> list[str]:
     if farm.rules.clearance_m is not None:
         return []
     wording = _Wording(farm, rulebook, layout)
@@ -110,4 +130,17 @@ def farm_warnings(farm: Farm) -> list[str]:
         degrees = span < 2 and np.abs(xy).max() <= 360
         unit = "degrees of longitude and latitude" if degrees else "kilometres"
         found.append(f"the whole farm is {span:.3g} m across: x and y must be metres, but look like {unit}")
+    return found + _unlikely_rates(farm)
+
+
+def _unlikely_rates(farm: Farm) -> list[str]:
+    found, failures, wind = [], farm.failures, farm.losses and farm.losses.wind
+    if failures and not (failures.per_km_year or failures.per_cable_year):
+        found.append("no cable fails, since failures has neither per_km_year nor per_cable_year")
+    if failures and failures.per_km_year > 0.2:
+        found.append(f"failures.per_km_year is {failures.per_km_year:g}: is that for 100 km, or in per cent?")
+    if wind and wind.power_curve[-1][0] < 18:
+        found.append(f"the power curve ends at {wind.power_curve[-1][0]:g} m/s, so any stronger wind gives nothing")
+    if wind and all(sector.k > sector.a for sector in wind.sectors):
+        found.append("every wind sector has k above a: a is the scale in m/s, and k the shape, which is near 2")
     return found

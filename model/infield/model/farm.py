@@ -146,7 +146,9 @@ class Farm(Part):
                 f"turbines[{i}].power_mw" if self.turbines[i].power_mw else "turbine_mw",
                 f"turbine {self.turbines[i].id} gives {powers[i]:g} MW, "
                 f"but the largest cable{' that withstands the fault' * (len(allowed) < len(self.cables))}, "
-                f"{largest.name}, carries {self.capacity_mw(largest):.4g} MW",
+                f"{largest.name}, carries {self.capacity_mw(largest):.4g} MW"
+                + " at grid.derating and lowest_voltage_pu"
+                * (self.grid.derating * self.grid.lowest_voltage_pu < 1),
             )
 
     def _check_existing(self) -> None:

@@ -32,6 +32,7 @@ def _at_most(most: float, unit: str, likely: str) -> AfterValidator:
 Fraction = Annotated[Amount, AfterValidator(_fraction)]
 TurbinePower = Annotated[Positive, _at_most(200, "MW", "kW")]
 Voltage = Annotated[Positive, _at_most(1_000, "kV", "volts")]
+FaultCurrent = Annotated[Positive, _at_most(1_000, "kA", "amperes")]
 WindSpeed = Annotated[Amount, Field(le=200)]
 Metres = Annotated[Amount, Field(le=100_000)]
 
@@ -65,7 +66,7 @@ class Cable(Part):
     capacitance_uf_per_km: Amount = 0.0
     inductance_mh_per_km: Amount = Field(0.0, description="Of a phase; for the load flow.")
     tan_delta: Fraction = 0.0
-    short_circuit_ka: Positive | None = Field(None, description="The fault current that it withstands for 1 s.")
+    short_circuit_ka: FaultCurrent | None = Field(None, description="The fault current that it withstands for 1 s.")
     price_tiers: Many[PriceTier] = Field((), max_length=20)
 
     @model_validator(mode="after")
@@ -115,6 +116,8 @@ class Losses(Part):
     @field_validator("output_series", mode="before")
     @classmethod
     def _within_limit(cls, series: Any) -> Any:
+        if isinstance(series, str):
+            raise ValueError("must be a list; in a farm file it may also be {file: NAME, column: NAME}")
         limits.check_limit("", len(series) if isinstance(series, Sized) else 0, limits.OUTPUT_SERIES, "values")
         return series
 
@@ -147,10 +150,12 @@ class Grid(Part):
         1.0, description="Cables must carry rated power at this voltage."
     )
     derating: Annotated[Positive, Field(le=2)] = Field(1.0, description="Multiplies every ampacity.")
-    fault_ka: Annotated[Positive, _at_most(1_000, "kA", "amperes")] | None = Field(
+    fault_ka: FaultCurrent | None = Field(
         None, description="The short-circuit current that a new cable must withstand."
     )
-    fault_s: Positive = Field(1.0, description="How long that current lasts.")
+    fault_s: Annotated[Positive, _at_most(30, "s", "milliseconds")] = Field(
+        1.0, description="How long that current lasts."
+    )
     max_voltage_rise: Fraction | None = Field(None, description="In pu. A layout that passes it gets a warning.")
 
     def allows(self, cable: Cable) -> bool:

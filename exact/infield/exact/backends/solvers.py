@@ -29,6 +29,8 @@ class Solvers:
         return "+".join(sorted(self._ran)) or (self._gurobi or self._ortools).name
 
     def solve(self, task: Task) -> Outcome:
+        if not len(task.program.keys):
+            return Outcome(task.cutoff, True, (self._gurobi or self._ortools).name)
         size = max(task.program.matrix.shape)
         if self._gurobi and size < self._refused_size:
             try:

@@ -60,7 +60,9 @@ class Formulation:
             for turbine, weight in enumerate(self.ratings.loads.weights.tolist())
         ]
         self.rows = [*self.flow_rows, *self._outlet_rows(), *self._station_rows(), *self._built_rows()]
-        self.rows += self._relay_rows() if self.strings else ()
+        # They tighten the relaxation, but whole solutions keep them anyway.
+        self.implied_rows = [*self._relay_rows()] if self.strings else []
+        self.rows += self.implied_rows
         self.rows += partner_rows(self.rulebook, self.ratings)
         self.counter_costs = np.array([connection_cost(self.rulebook, *counter) for counter in self.counters])
 

@@ -89,10 +89,11 @@ class Relaxation:
         point = self._x, dict(zip(self.rows, self.duals.tolist(), strict=True))
         return Snapshot(rules, cuts, self.keys, point if self.value < self.dear else None)
 
-    def best_rows(self, cuts: int) -> list[Row]:
-        """The rules, and so many of the cuts."""
-        ranked = [self.rows[i] for i in np.argsort(-self.row_worth).tolist() if self.rows[i] not in self._rules]
-        return [row for row in self.rows if row in self._rules] + ranked[:cuts]
+    def best_rows(self, others: int) -> list[Row]:
+        """Those that make a solution valid, and so many of the others."""
+        needed = self._rules.difference(self.formulation.implied_rows)
+        ranked = [self.rows[i] for i in np.argsort(-self.row_worth).tolist() if self.rows[i] not in needed]
+        return [row for row in self.rows if row in needed] + ranked[:others]
 
     def unknown(self, cuts: list[Row]) -> list[Row]:
         """A rough solution may break a cut that the relaxation has."""
