@@ -17,6 +17,7 @@ _CHUNK_COLUMNS = 1_000_000
 _MOST_LISTED = 400_000
 # Large terms may cancel, and leave their rounding errors in a small sum.
 _CANCELLING = 1e-14
+_FURTHER = 1e4
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,16 @@ def price_columns(case: Case, rows: Block, duals: Floats, alive: Indices | None)
         close = excess < horizon
         listed = keys[close], reduced[close], excess[close]
     return Pricing(float(bound - _CANCELLING * size), *listed, horizon)
+
+
+def shows_infeasible(case: Case, rows: Block, duals: Floats, alive: Indices | None) -> bool:
+    """Whether duals that have run away, taken much further, give a bound above the cost of any layout at all."""
+    formulation = case.formulation
+    bound = price_columns(case, rows, _FURTHER * duals, alive).bound
+    dearest = max(costs.max(initial=0.0) for *_, costs in _reduced_costs(case, rows, 0 * duals, alive))
+    substations = formulation.stations - formulation.turbines
+    links = 2 * formulation.turbines + substations**2 + len(formulation.rulebook.built)
+    return bound > 2 * (formulation.constant + links * dearest + np.abs(formulation.counter_costs).sum())
 
 
 def _reduced_costs(

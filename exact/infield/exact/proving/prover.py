@@ -15,7 +15,7 @@ from infield.exact.program.translation import resize, row_against, to_columns, t
 from infield.exact.proving.bounding import HASTY, PATIENT, Bounder
 from infield.exact.proving.branching import branch
 from infield.exact.proving.guide import Guide
-from infield.exact.proving.pricing import Pricing
+from infield.exact.proving.pricing import Pricing, shows_infeasible
 from infield.exact.proving.proof import Proof, Subproblem
 from infield.exact.proving.relaxation import Relaxation, Snapshot
 from infield.kernels import Indices
@@ -77,9 +77,8 @@ class Prover:
     def _relax(self, subproblem: Subproblem) -> tuple[Relaxation, Pricing]:
         board = self._board
         assert board.best
-        relaxation = Relaxation(
-            subproblem.case, subproblem.snapshot, board.best.cost * (5 if board.best.faults else 1.05)
-        )
+        dear = 5 * max(board.best.cost, subproblem.bound) if board.best.faults else 1.05 * board.best.cost
+        relaxation = Relaxation(subproblem.case, subproblem.snapshot, dear)
         if subproblem.alive is not None:
             relaxation.bar(~np.isin(relaxation.keys, subproblem.alive))
 
@@ -89,6 +88,9 @@ class Prover:
         pricing = self._bounder.tighten(
             relaxation, subproblem.alive, HASTY if subproblem.depth or subproblem.attempts else PATIENT, on_pricing
         )
+        runaway = pricing.bound >= relaxation.dear and not self._is_settled(subproblem)
+        if runaway and shows_infeasible(subproblem.case, relaxation.rows, relaxation.duals, subproblem.alive):
+            self._proof.raise_bound(subproblem, math.inf)
         relaxation.shed()
         if pricing.bound < self._bounder.target(relaxation):
             self._guide.update(relaxation, pricing)
