@@ -21,7 +21,7 @@ class Improver:
         self._board, self._workspace, self._guide, self._bounder = board, workspace, guide, bounder
         self._explorer = Explorer(workspace, self._adopt(), feeders)
         self._known = board.best
-        self._seconds = {self._anneal: 0.0, self._recombine: 0.0, self._dive: 0.0}
+        self._seconds = dict.fromkeys((Improver._anneal, Improver._recombine, Improver._dive), 0.0)
 
     def work(self) -> None:
         """Search for a moment, in the way that is furthest behind its share of the time."""
@@ -29,12 +29,12 @@ class Improver:
         if board.best is not self._known:
             self._known = board.best
             self._explorer.consider(self._adopt())
-        way = self._anneal
-        if seconds[self._recombine] < _RECOMBINING * (seconds[self._anneal] - _SLICE_SECONDS):
-            way = self._recombine
-        elif self._guide.ready and seconds[self._dive] <= _DIVING * seconds[self._anneal]:
-            way = self._dive
-        way()
+        way = Improver._anneal
+        if seconds[Improver._recombine] < _RECOMBINING * (seconds[Improver._anneal] - _SLICE_SECONDS):
+            way = Improver._recombine
+        elif self._guide.ready and seconds[Improver._dive] <= _DIVING * seconds[Improver._anneal]:
+            way = Improver._dive
+        way(self)
         self._publish()
         seconds[way] += board.seconds - began + 0.02
 

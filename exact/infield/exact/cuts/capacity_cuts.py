@@ -1,6 +1,6 @@
 """Capacity cuts: what leaves a set of turbines, less what enters it, is the set's own load. Rounding that cuts."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -22,7 +22,9 @@ class CapacityCuts:
         self._levels, self._level_of = np.unique(ratings.load, return_inverse=True)
         levels, unit = self._levels[self._levels > 0].tolist(), int(ratings.loads.weights.min())
         self._roundings = Roundings(levels, unit, formulation.rulebook.ring)
-        self._tables = lru_cache(_TABLE_ENTRIES // (len(levels) * self._roundings.size) + 1)(self._make_tables)
+        # Not of a method: in a cycle with this object the tables would outlive the optimisation.
+        kept = _TABLE_ENTRIES // (len(levels) * self._roundings.size) + 1
+        self._tables = lru_cache(kept)(partial(_make_tables, self._roundings, self._levels))
 
     def separate(self, keys: Indices, values: Floats, most: int, random: np.random.Generator) -> list[Row]:
         """Find sets under a sample of roundings, then give each set the rounding that suits it best."""
@@ -79,11 +81,6 @@ class CapacityCuts:
         add_up_flows(sets, columns, starts, np.tile(values, 2)[order], flows)
         return flows
 
-    def _make_tables(self, load: int) -> tuple[Indices, Indices, Floats]:
-        """The two of `Rounding.cuts`, and the second by [level, cut] with right-hand sides of 1."""
-        plain, periodic = self._roundings.for_load(load).cuts(np.append(self._levels, -self._levels), load)
-        return plain, periodic, np.ascontiguousarray(periodic.T / periodic[:, -1])
-
     def _best_roundings(self, load: int, flows: Floats) -> tuple[Indices, Floats]:
         table, chosen, violations = self._tables(load)[2], np.zeros(len(flows), np.int64), np.zeros(len(flows))
         best_roundings(flows, table, np.empty(table.shape[1]), chosen, violations)
@@ -97,3 +94,9 @@ class CapacityCuts:
             row = self._formulation.row(members.nonzero()[0], leaving=leaving, entering=entering, low=low, plain=row)
         assert row
         return row
+
+
+def _make_tables(roundings: Roundings, levels: Indices, load: int) -> tuple[Indices, Indices, Floats]:
+    """The two of `Rounding.cuts`, and the second by [level, cut] with right-hand sides of 1."""
+    plain, periodic = roundings.for_load(load).cuts(np.append(levels, -levels), load)
+    return plain, periodic, np.ascontiguousarray(periodic.T / periodic[:, -1])

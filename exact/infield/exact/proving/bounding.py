@@ -37,6 +37,8 @@ class Pace(NamedTuple):
 
 # At the root a bound can stay level for a dozen rounds, while the solution moves between equal points, and then leap.
 PATIENT, HASTY = Pace(15, 0.03, 350, 3), Pace(2, 0.1, 250, 1)
+# For a subproblem that could be neither settled nor split, often for want of accuracy.
+CAREFUL = Pace(2, 0.05, 1_000, 2)
 
 
 def first_columns(case: Case) -> Indices:

@@ -53,9 +53,11 @@ def branch(relaxation: Relaxation, cutoff: float) -> list[Row] | None:
 
 
 def _most_fractional(values: Floats, count: int, weights: ArrayLike = 1) -> list[int]:
+    """Small fractions may be the solver's error, and count only where there are no others."""
     fractional = np.abs(values - np.rint(values))
+    fractional[fractional < (0.05 if fractional.max(initial=0) > 0.05 else 0.01)] = 0
     order = np.argsort(-(fractional * np.asarray(weights)).ravel(), kind="stable")[:count]
-    return [at for at in order.tolist() if fractional.flat[at] > 0.05]
+    return [at for at in order.tolist() if fractional.flat[at]]
 
 
 class _Solution:

@@ -12,7 +12,7 @@ from infield.exact.program.cases import Case
 from infield.exact.program.core import build_program
 from infield.exact.program.rows import Row
 from infield.exact.program.translation import resize, row_against, to_columns, to_layout
-from infield.exact.proving.bounding import HASTY, PATIENT, Bounder
+from infield.exact.proving.bounding import CAREFUL, HASTY, PATIENT, Bounder
 from infield.exact.proving.branching import branch
 from infield.exact.proving.guide import Guide
 from infield.exact.proving.pricing import Pricing, shows_infeasible
@@ -64,7 +64,7 @@ class Prover:
         snapshot = relaxation.snapshot()
         if rows is None:
             return [replace(subproblem, snapshot=snapshot, attempts=subproblem.attempts + 1)]
-        return [_child(subproblem, snapshot, subproblem.case, [row]) for row in rows]
+        return [_child(replace(subproblem, attempts=0), snapshot, subproblem.case, [row]) for row in rows]
 
     def _wants_core(self, subproblem: Subproblem, alive: Indices | None) -> bool:
         if alive is not None and len(alive) <= FIRST_CORE:
@@ -85,9 +85,8 @@ class Prover:
         def on_pricing(pricing: Pricing) -> None:
             self._proof.raise_bound(subproblem, pricing.bound)
 
-        pricing = self._bounder.tighten(
-            relaxation, subproblem.alive, HASTY if subproblem.depth or subproblem.attempts else PATIENT, on_pricing
-        )
+        pace = CAREFUL if subproblem.attempts else HASTY if subproblem.depth else PATIENT
+        pricing = self._bounder.tighten(relaxation, subproblem.alive, pace, on_pricing)
         runaway = pricing.bound >= relaxation.dear and not self._is_settled(subproblem)
         if runaway and shows_infeasible(subproblem.case, relaxation.rows, relaxation.duals, subproblem.alive):
             self._proof.raise_bound(subproblem, math.inf)
