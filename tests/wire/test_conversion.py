@@ -31,7 +31,19 @@ def rich_farm():
         cables=[{**cable, "price_tiers": [{"from_m": 0, "price_per_m": 90}]}],
         losses={"price_per_kwh": 0.1, "years": 20, "output_series": [0, 0.5, 1]},
         connections={"end_of_string": 5, "turbine_by_count": [1, 3]},
-        rules={"topology": "ring", "clearance_m": 0, "balanced": True},
+        rules={
+            "topology": "ring",
+            "clearance_m": 0,
+            "balanced": True,
+            "detours": True,
+            "spacing_m": 5,
+            "approach_m": 0,
+        },
+        zones=[{"name": "Schlick", "polygon": [(0, 0), (9, 0), (0, 9)], "installation_per_m": 0}],
+        crossings=[
+            {"line": [(5, -9), (5, 9), (7, 20)], "cost": 2e5},
+            {"name": "b", "line": [(0, 1), (1, 0)], "cost": 0},
+        ],
         boundary=[(-50, -50), (2000, -50), (-50, 2000)],
         obstacles=[[(300, 300), (400, 300), (300, 400)], [(500, 500), (600, 500), (500, 600)]],
         seabed={"x0": 0, "y0": -1, "dx": 500, "dy": 900, "depth": [[30, 31, None], [33, 34, 35]], "max_slope_deg": 9},
@@ -45,6 +57,7 @@ def test_a_farm_arrives_with_exactly_the_keys_that_it_was_given(farm):
 
 
 PARTS = ["Turbine", "Substation", "Cable", "PriceTier", "Losses", "Connections", "Rules", "ExistingCable"]
+PARTS += ["Zone", "Crossing"]
 
 
 @pytest.mark.parametrize("part", [Farm, Seabed, *(getattr(parts, name) for name in PARTS)])
@@ -86,6 +99,12 @@ def test_a_result_keeps_zero_apart_from_absent():
     )
     for result in (full, Result(status="infeasible", violations=("v",))):
         assert result_from_message(over_the_wire(result_to_message(result))) == result
+
+
+def test_a_result_keeps_its_zones_its_crossings_and_what_its_bound_covers():
+    links = (Link("T1", "S1", crossings=(0, 2, 2)), Link("T2", "T1"))
+    result = Result(status="feasible", links=links, lower_bound=1.0, bound_over="all_routes", zones_m=(0.0, 12.5))
+    assert result_from_message(over_the_wire(result_to_message(result))) == result
 
 
 def test_absent_options_take_their_defaults_and_a_gap_of_zero_stays():

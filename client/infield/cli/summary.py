@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING
 from infield.model import Farm, Progress, Result
 from infield.report.accounts import bought_m
 from infield.report.electrics import load_flow_figures
-from infield.report.wording import BOUND_COVERS, counted, money, percent, verdict, who_did_what
+from infield.report.wording import (
+    WHY_A_GAP_REMAINS,
+    bound_covers,
+    counted,
+    ended_by_detours,
+    money,
+    percent,
+    verdict,
+    who_did_what,
+)
 
 if TYPE_CHECKING:
     from infield.client import Job
@@ -28,6 +37,7 @@ def summary(farm: Farm, result: Result) -> str:
         heading,
         _costs(farm, result),
         _cables(farm, result),
+        _tolls(farm, result),
         _electrics(farm, result),
         "\n".join(filter(None, (_feeders(farm, result), _search(result)))),
         _remarks("Violations", result.violations),
@@ -70,7 +80,7 @@ def _costs(farm: Farm, result: Result) -> str:
         ("Total", money(cost.total, farm), ""),
     ]
     if result.lower_bound is not None:
-        rows.append(("Lower bound", money(result.lower_bound, farm), f"for {BOUND_COVERS}"))
+        rows.append(("Lower bound", money(result.lower_bound, farm), f"for {bound_covers(farm, result)}"))
     for name, before in (("start", result.start_cost), ("heuristic", result.heuristic_cost)):
         if before and result.valid:
             share = f"{percent(1 - cost.total / before)} of {money(before, farm)}"
@@ -99,6 +109,18 @@ def _cables(farm: Farm, result: Result) -> str:
     return _table(table, "<>>>"[:shown]) if rows else ""
 
 
+def _tolls(farm: Farm, result: Result) -> str:
+    """The part of the cable's cost that zones and crossings make."""
+    rows = []
+    if result.zones_m:
+        cost = sum(zone.installation_per_m * metres for zone, metres in zip(farm.zones, result.zones_m, strict=True))
+        rows.append(("Laid in zones", f"{sum(result.zones_m):,.0f} m", money(cost, farm), "of the cable's cost"))
+    if farm.crossings and result.links:
+        costs = [farm.crossings[index].cost for link in result.links for index in link.crossings]
+        rows.append(("Paid crossings", f"{len(costs):,}", money(sum(costs), farm), "of the cable's cost"))
+    return _table(rows, "<>><") if rows else ""
+
+
 def _electrics(farm: Farm, result: Result) -> str:
     rows = []
     if year := result.energy:
@@ -123,7 +145,10 @@ def _search(result: Result) -> str:
         lines.append(f"Choice of solver: {result.solver_reason}")
     if result.stop_reason:
         after = f" after {result.history[-1].seconds:.1f} s" if result.history else ""
-        lines.append(f"The search {_STOPPED[result.stop_reason]}{after}.")
+        if ended_by_detours(result):
+            lines.append(f"The search ended{after}: {WHY_A_GAP_REMAINS}.")
+        else:
+            lines.append(f"The search {_STOPPED[result.stop_reason]}{after}.")
     return "\n".join(lines)
 
 

@@ -1,7 +1,7 @@
-"""Borders and exclusions of any shape, as the simple polygons that a farm holds."""
+"""Borders, exclusions and zones of any shape, as the simple polygons that a farm holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from infield.formats.partial_farm import PartialFarm
@@ -10,6 +10,8 @@ from infield.model import limits
 
 Ring = Sequence[Sequence[float]]
 _CIRCLE_SIDES = 64
+# A route along a zone's edge is free, so the pieces of a zone overlap by about a centimetre.
+_OVERLAP_M, _OVERLAP_DEGREES = 0.01, 2e-7
 
 
 def point(values: Sequence[Any]) -> tuple[float, float]:
@@ -57,6 +59,34 @@ def set_boundary(source: PartialFarm, polygons: Sequence[Sequence[Ring]]) -> Non
     source.data["boundary"] = list(map(list, outline))
     for hole in holes:
         add_obstacle(source, hole)
+
+
+def zone_outlines(polygons: Sequence[Sequence[Ring]], place: str, *, in_degrees: bool) -> list[Ring]:
+    """Simple polygons that cover the same ground, since a zone has neither parts nor holes."""
+    import shapely
+
+    limits.check_limit(place, sum(len(ring) for rings in polygons for ring in rings), limits.TOLL_VERTICES, "vertices")
+    parts = [shapely.Polygon(outline, holes) for outline, *holes in polygons]
+    for part in parts:
+        if not part.is_valid or part.is_empty:
+            raise fault(place, f"is not a simple polygon: {shapely.is_valid_reason(part)}")
+    whole = shapely.union_all(parts) if len(parts) > 1 else parts[0]
+    overlap = _OVERLAP_DEGREES if in_degrees or whole.length < 2 else _OVERLAP_M
+    return [piece.exterior.coords[:-1] for piece in _opened(whole, overlap)]
+
+
+def _opened(shape: Any, overlap: float) -> Iterator[Any]:
+    """Cuts from north to south through each hole."""
+    import shapely
+
+    for part in (part for part in shapely.get_parts(shape) if part.geom_type == "Polygon"):
+        spans = (hole.bounds[::2] for hole in part.interiors)
+        if not (middles := sorted((low + high) / 2 for low, high in spans if high - low > 4 * overlap)):
+            yield part
+            continue
+        (west, south, east, north), cut = part.bounds, middles[len(middles) // 2]
+        for low, high in ((west - 1, cut + overlap), (cut, east + 1)):
+            yield from _opened(part.intersection(shapely.box(low, south - 1, high, north + 1)), overlap)
 
 
 def _bridged(parts: Any) -> Any:

@@ -11,13 +11,13 @@ from infield.formats import vocabulary
 from infield.formats.numbers import plain
 from infield.formats.text import fault, some
 from infield.formats.vocabulary import Heading
-from infield.model.fields import Part, suggestion
+from infield.model.fields import Amount, Part, suggestion
 
 Meaning = Literal[
     "id", "kind", "x", "y", "x_km", "y_km", "lon", "lat", "wkt", "crs", "power_mw", "power_kw", "max_feeders", "max_mw",
-    "from", "to", "cable", "load", "string", "order", "substation", "ignore",
+    "from", "to", "cable", "load", "string", "order", "substation", "price", "ignore",
 ]  # fmt: skip
-Kind = Literal["turbine", "substation", "boundary", "obstacle", "cable", "ignore"]
+Kind = Literal["turbine", "substation", "boundary", "obstacle", "zone", "crossing", "cable", "ignore"]
 CHOSEN = -1  # The rank of a heading that the user gave.
 _WITH_UNITS = {"x_km": ("x", "km"), "y_km": ("y", "km"), "power_mw": ("power_mw", "mw"), "power_kw": ("power_mw", "kw")}
 _KEYS = {"turbine": "turbines", "substation": "substations"}
@@ -36,12 +36,16 @@ class Choices(Part):
     rows: dict[str, tuple[str, ...]] = Field({}, description="Take only the rows with such a value in that column.")
     layers: dict[str, Kind] = Field({}, description="What a layer, folder or sheet holds.")
     kinds: dict[str, Kind] = Field({}, description="What a row or feature is, by its type or its name.")
+    prices: dict[str, Amount] = Field(
+        {}, description="What a metre in a polygon costs, or a pass through a line, by its name, type or layer."
+    )
     crs: str = Field("", description="The system of the file's coordinates, whatever the file says.")
     # What the readers came across, by which a misspelt choice is found out: names, and the values of each column.
     _names: set[str] = PrivateAttr(default_factory=set)
+    _priceable: set[str] = PrivateAttr(default_factory=set)
     _values: dict[str, set[str]] = PrivateAttr(default_factory=dict)
 
-    @field_validator("columns", "layers", "kinds", "rows", mode="before")
+    @field_validator("columns", "layers", "kinds", "prices", "rows", mode="before")
     @classmethod
     def _folded(cls, value: Any, info: Any) -> Any:
         def listed(wanted: Any) -> list[str]:
@@ -52,7 +56,8 @@ class Choices(Part):
         return {folded(key): listed(entry) if info.field_name == "rows" else entry for key, entry in value.items()}
 
     def with_later(self, later: "Choices") -> "Choices":
-        merged = {key: getattr(self, key) | getattr(later, key) for key in ("columns", "rows", "layers", "kinds")}
+        keys = ("columns", "rows", "layers", "kinds", "prices")
+        merged = {key: getattr(self, key) | getattr(later, key) for key in keys}
         return later.model_copy(update=merged | {"crs": later.crs or self.crs})
 
     def heading(self, text: str) -> Heading | None:
@@ -71,11 +76,18 @@ class Choices(Part):
         said = [*(self.kinds.get(folded(name)) for name in names), self.layers.get(folded(layer))]
         return next((_KEYS.get(kind, kind) for kind in said if kind), "")
 
+    def price(self, *names: str) -> float | None:
+        """By the first of a thing's names that the user has priced."""
+        if not self.prices:
+            return None
+        self._priceable.update(map(folded, names))
+        return next((self.prices[name] for name in map(folded, names) if name in self.prices), None)
+
     def note_values(self, column: str, values: Iterable[str]) -> None:
         self._values.setdefault(folded(column), set()).update(values)
 
     def unmet(self) -> list[str]:
-        """Once the file is read: the values of `rows` and the entries of `kinds` that matched nothing."""
+        """Once the file is read: the values of `rows` and the entries of `kinds` and `prices` that matched nothing."""
         found = []
         for column, values in self._values.items():
             known = sorted(set(map(folded, values)))
@@ -87,6 +99,9 @@ class Choices(Part):
         for name in (name for name in self.kinds if name not in self._names):
             hint = suggestion(name, sorted(self._names - {""}))
             found.append(f"read.kinds names {name!r:.60}, which is the name or type of nothing; {hint:.300}")
+        for name in (name for name in self.prices if name not in self._priceable):
+            hint = suggestion(name, sorted(self._priceable - {""}))
+            found.append(f"read.prices names {name!r:.60}, which is no polygon or line that can have one; {hint:.300}")
         return found
 
     def check_names(self, path: Path, columns: Collection[str], layers: Collection[str]) -> None:
@@ -109,6 +124,10 @@ def no_choices() -> Choices:
 def how(path: Path, key: str, name: str, meaning: str) -> str:
     """The line of a farm file that settles a doubt."""
     return how_all(path, key, {name: meaning})
+
+
+def how_to_price(path: Path, name: str) -> str:
+    return how(path, "prices", name, "PRICE")
 
 
 def how_all(path: Path, key: str, meanings: Mapping[str, str], *, is_layout: bool = False) -> str:

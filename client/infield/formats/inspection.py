@@ -1,7 +1,9 @@
 """A farm, with the account of what was read from where."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +67,11 @@ class Reading:
             facts["boundary"] = f"boundary of {_area([farm.boundary])}"
         if farm.obstacles:
             facts["obstacles"] = f"{counted(len(farm.obstacles), 'obstacle')} of {_area(farm.obstacles)}"
+        if farm.zones:
+            facts["zones"] = f"{counted(len(farm.zones), 'zone')} of {_area([zone.polygon for zone in farm.zones])}"
+        if farm.crossings:
+            metres = sum(math.dist(*ends) for crossing in farm.crossings for ends in pairwise(crossing.line))
+            facts["crossings"] = f"{counted(len(farm.crossings), 'crossing')} of {distance(metres)}"
         if farm.seabed:
             depth = np.abs(farm.seabed.depth)
             facts["seabed"] = f"depths of {np.nanmin(depth):,.0f} to {np.nanmax(depth):,.0f} m"

@@ -13,6 +13,13 @@ _OTHER = r"(met ?|mess)?masts?|buoys?|f?lidars?|accommodation|wrecks?|uxo|boulde
 _BOUNDARY = r"\b(boundary|boundaries|borders?|leases?|site|extents?|concession|perimeter|wind ?farm)\b"
 _OBSTACLE = r"\b(obstacles?|exclusions?|wrecks?|no ?go|keep ?out|reefs?|uxo|restricted|constraints?|forbidden)\b"
 _CABLE = r"\b(cables?|kabel|strings?|feeders?|spare)\b"
+_SOIL = r"\b(soils?|sediments?|substrates?|geolog\w+|boden\w*)\b"
+_ZONE = r"\b(zones?|ground|clay|sand|sandwaves?|mud|silt|gravel|peat|till|rock|bedrock|boulders?)\b"
+_CROSSING = (
+    r"\b(pipe ?lines?|pipes?|flowlines?|umbilicals?|crossings?|third party|rd party|foreign|telecom\w*"
+    r"|interconnectors?|rohrleitung\w*|gasleitung\w*|kreuzung\w*)\b"
+)
+_NO_CROSSING = r"\b(array|layouts?|strings?|feeders?|(no|without) crossings?|crossing free)\b"
 
 
 def _letters(text: str) -> str:
@@ -66,3 +73,17 @@ def kind_of_shape(text: str) -> str:
     name = _letters(text)
     patterns = {"obstacle": _OBSTACLE, "boundary": _BOUNDARY, "cable": _CABLE}
     return next((kind for kind, pattern in patterns.items() if re.search(pattern, name)), "")
+
+
+def names_soil(text: str) -> bool:
+    return bool(re.search(_SOIL, _letters(text)))
+
+
+def names_zone(text: str) -> bool:
+    """This is weak evidence: an exclusion zone is an obstacle, and a lease may be named after a rock."""
+    return bool(re.search(_ZONE, _letters(text)))
+
+
+def names_crossing(text: str) -> bool:
+    """Whether a line is somebody else's pipe or cable."""
+    return bool(re.search(_CROSSING, name := _letters(text))) and not re.search(_NO_CROSSING, name)

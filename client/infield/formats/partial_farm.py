@@ -8,6 +8,8 @@ from infield.formats.documents import locate
 from infield.model import InputError
 
 STATION_KEYS = ("turbines", "substations")
+# The keys of what a route pays for, each with the key of its shape.
+TOLL_KEYS = {"zones": "polygon", "crossings": "line"}
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,7 @@ class Area:
     """The polygons of a feature, each an outline and its holes, before they are held against the turbines.
 
     `claim` is what the feature says it is. It is `firm` if the user or an exact type says so, and `own` unless
-    only the name of its layer or file does.
+    only the name of its layer or file does. One that is `like_zone` would be a zone if it had a price.
     """
 
     place: str
@@ -26,6 +28,24 @@ class Area:
     claim: str
     firm: bool
     own: bool
+    like_zone: bool = False
+
+
+@dataclass(frozen=True)
+class Line:
+    """The parts of a feature that may be a crossing. Unless that is `firm`, it is a cable if it leads to a station.
+
+    `handle` is the name by which `read` can address it, and `as_cable` the line of `read` that makes it a cable.
+    """
+
+    place: str
+    name: str
+    handle: str
+    parts: list[list[tuple[float, float]]]
+    crs: str
+    price: float | None
+    firm: bool
+    as_cable: str
 
 
 @dataclass(frozen=True)
@@ -67,6 +87,7 @@ class PartialFarm:
     places: dict[str, str] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
     areas: list[Area] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
     power_fault: InputError | None = None
     clue: Clue | None = None
     axes: tuple[str, ...] = ()
@@ -90,6 +111,15 @@ class PartialFarm:
             self.systems[entry] = crs
             self.crs = self.crs or crs
         return str(station["id"])
+
+    def add_toll(self, key: str, toll: dict[str, Any], *, place: str, crs: str) -> None:
+        """Add a zone or a crossing."""
+        tolls = self.data.setdefault(key, [])
+        entry = f"{key}[{len(tolls)}]"
+        tolls.append({name: value for name, value in toll.items() if value != ""})
+        self.places[entry] = place
+        if crs:
+            self.systems[entry] = crs
 
     def rate_turbines(self, *, each: bool = False) -> None:
         """Sets `turbine_mw`, by which `max_turbines` counts. Equal turbines keep their own power only if `each`."""

@@ -3,10 +3,13 @@
 import json
 import os
 import warnings
+from contextlib import suppress
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import yaml
 
 from infield.formats.farm_output import windio_output
@@ -16,7 +19,7 @@ from infield.formats.readers import read_partial_farms
 from infield.formats.schema import farm_schema
 from infield.formats.text import PathLike, fault, warn
 from infield.formats.writers.outputs import check_writable, write_whole
-from infield.model import InputError
+from infield.model import Farm, InputError
 
 SCHEMA_NAME = "infield-farm.schema.json"
 
@@ -37,6 +40,8 @@ _CATALOGUES = {
     ],
 }
 _TURBINE_MW = {33: 6, 66: 15}
+# The example clearance and spacing, and the gap between two stations in which they leave room for a few lanes.
+_CLEARANCE_M, _SPACING_M, _ROOM_M = 100, 50, 300
 
 
 def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, positions: PathLike | None = None) -> None:
@@ -58,7 +63,9 @@ def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, position
     given = {key for source in sources for key in source.data}
     if positions and "turbines" not in given:
         raise fault(positions, "holds no turbines")
-    text = jinja2.Template(files(__package__).joinpath("farm.yaml.jinja").read_text("utf-8"), trim_blocks=True).render(
+    template = jinja2.Template(files(__package__).joinpath("farm.yaml.jinja").read_text("utf-8"), trim_blocks=True)
+    render = partial(
+        template.render,
         schema=SCHEMA_NAME,
         name=_quoted(Path(positions).stem) if positions else "My wind farm",
         positions=positions and _quoted(_relative(Path(positions), path.parent)),
@@ -68,13 +75,29 @@ def write_template(path: PathLike, *, voltage_kv: Literal[33, 66] = 66, position
         turbine_mw=_TURBINE_MW[voltage_kv],
         cables=_CATALOGUES[voltage_kv],
     )
-    if positions and "substations" not in given:
-        warn(positions, f"has no substation: add one there, with an id such as OSS, or under substations in {path}")
-    elif positions:  # What is wrong with the positions is better learnt now.
+    text = render(clearance_m=_CLEARANCE_M, spacing_m=_SPACING_M)
+    if positions:
         keys = {key: value for key, value in yaml.safe_load(text).items() if key != "positions"}
-        reading_of([*sources, PartialFarm(Path(positions), keys)])
+        sources.append(PartialFarm(Path(positions), keys))
+        if "substations" in given:  # What is wrong with the positions is better learnt now.
+            text = render(**_distances(reading_of(sources).farm))
+        else:
+            warn(positions, f"has no substation: add one there, with an id such as OSS, or under substations in {path}")
+            with suppress(InputError), warnings.catch_warnings(action="ignore"):
+                text = render(**_distances(reading_of(sources, whole=False).farm))
     write_whole(path.with_name(SCHEMA_NAME), farm_schema().encode())
     write_whole(path, (text.rstrip() + "\n").encode(errors="replace"))
+
+
+def _distances(farm: Farm) -> dict[str, str]:
+    """The example clearance and spacing, in proportion to the narrowest gap if that is too narrow for them."""
+    xy = np.unique(farm.positions() @ np.array([1, 1j]))
+    gap = min([_ROOM_M, *(np.abs(xy[:i] - xy[i]).min() for i in range(1, len(xy)))])
+    rules = {"clearance_m": _CLEARANCE_M, "spacing_m": _SPACING_M}
+    return {
+        key: np.format_float_positional(metres * gap / _ROOM_M, 2, fractional=False, trim="-")
+        for key, metres in rules.items()
+    }
 
 
 def _has_wind(sources: list[PartialFarm]) -> bool:

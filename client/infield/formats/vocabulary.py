@@ -63,6 +63,15 @@ _HINTS = {
     r"|status|windpark|^p name$",
     "id": r"\b(id|ident\w*|title|label|ref|code|tag|nr|no|nom|nombre|navn|naam)\b|(name|nummer|number|bezeichnung)\b",
 }
+_CURRENCY = r"\b(in )?(eur|euros?|usd|gbp|chf|aud|cad|dkk|nok|sek|pln|cny)\b"
+_PRICE = r"(costs?|price|fee|surcharge|kosten|preis)"
+_LAYING = r"(installation|install|laying|burial|trenching|extra|added|additional)"
+# A shapefile cuts its headings to ten letters.
+_PRICES = {
+    "m": rf"({_LAYING} )*({_PRICE} )?(per|pro) (m|metre|meter)|installati",
+    "km": rf"({_LAYING} )*({_PRICE} )?(per|pro) (km|kilometre|kilometer)",
+    "each": rf"(cross(ing)? )?{_PRICE}( per (crossing|pass))?|crossing c",
+}
 _SUBSTATION_FIELD = re.compile(r"(?:substation|oss|osp) (\w+)")
 
 
@@ -105,6 +114,13 @@ def heading(text: str) -> Heading | None:
     if found and found[0] == "kind" and {"turbine", "wtg", "wt"} & set(name):
         return None  # "Turbine type" holds a make, not a kind of station.
     return Heading(*found, unit_of(text)) if found else None
+
+
+@lru_cache(maxsize=4096)
+def price_unit(text: str) -> str:
+    """What the price under a heading such as "Cost (EUR/m)" is for: "m", "km" or "each". Empty if it is no price."""
+    name = " ".join(re.sub(_CURRENCY, "", " ".join(words(text.replace("/", " per ")))).split())
+    return next((unit for unit, pattern in _PRICES.items() if re.fullmatch(pattern, name)), "")
 
 
 def resemblance(text: str) -> str:

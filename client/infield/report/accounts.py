@@ -8,7 +8,8 @@ from typing import Any
 from infield.model import Farm, Link, Result
 from infield.model.farm import POWER_SLACK
 from infield.model.parts import Cable
-from infield.report.wording import BOUND_COVERS, money, verdict, who_did_what
+from infield.report.tolls import paid_passes, zone_name
+from infield.report.wording import WHY_A_GAP_REMAINS, bound_covers, ended_by_detours, money, verdict, who_did_what
 
 Value = str | float | None
 
@@ -140,6 +141,13 @@ def bill_of_materials(farm: Farm, result: Result) -> Sheet:
     metres = sum(link.length_m or 0 for link in bought)
     if farm.installation_per_m:
         rows.append(("Installation", None, metres, farm.installation_per_m, farm.installation_per_m * metres))
+    for i, (zone, inside) in enumerate(zip(farm.zones, result.zones_m, strict=False)):
+        price = zone.installation_per_m
+        rows.append((f"Installation in {zone_name(farm, i)}", None, inside, price, price * inside))
+    for paid in (passes := paid_passes(farm, result)):
+        rows.append(
+            (f"Crossing of {paid.name}", 1, None, None, paid.cost, paid.link.from_id, paid.link.to_id, *paid.at)
+        )
     kept = {frozenset((link.from_id, link.to_id)) for link in result.links if link.kept}
     removed = [old for old in farm.existing if result.links and frozenset((old.from_id, old.to_id)) not in kept]
     if removed:
@@ -147,8 +155,9 @@ def bill_of_materials(farm: Farm, result: Result) -> Sheet:
     rows.append(
         ("Cable ends and connections", 2 * len(bought), None, None, result.cost.connections if result.cost else 0)
     )
-    total = ("Total investment", None, None, None, sum(row[4] for row in rows))
-    headings = ("item", "count", "length_m", "price_per_m", "cost")
+    rows.append(("Total investment", None, None, None, sum(row[4] for row in rows)))
+    headings = ("item", "count", "length_m", "price_per_m", "cost", *(("from", "to", "x", "y") if passes else ()))
+    *rows, total = (row + (None,) * (len(headings) - len(row)) for row in rows)
     return Sheet("Bill of materials", headings, rows, {"length_m": 0, "price_per_m": 2, "cost": 0}, total)
 
 
@@ -156,8 +165,9 @@ def cost_parts(result: Result) -> list[tuple[str, float]]:
     cost = result.cost
     if not cost:
         return []
+    has_crossings = any(link.crossings for link in result.links)
     return [
-        ("Cables and installation", cost.cable),
+        ("Cables, installation and crossings" if has_crossings else "Cables and installation", cost.cable),
         ("Connections", cost.connections),
         ("Lifetime losses", cost.losses),
         ("Lifetime outages and repairs", cost.outages),
@@ -178,13 +188,13 @@ def search_facts(farm: Farm, result: Result) -> list[tuple[str, str]]:
         "time_limit": "the time limit was reached",
         "cancelled": "it was cancelled",
         "infeasible": "no valid layout exists",
-        "exhausted": "nothing more could be proven",
+        "exhausted": WHY_A_GAP_REMAINS if ended_by_detours(result) else "nothing more could be proven",
     }
     facts = {
         "Status": verdict(result),
         **(who_did_what(result) if result.solver else {"Found by": "a given layout, priced and checked"}),
         "Choice of solver": result.solver_reason,
-        f"With {BOUND_COVERS}, no layout can cost less than": ""
+        f"With {bound_covers(farm, result)}, no layout can cost less than": ""
         if result.lower_bound is None
         else money(result.lower_bound, farm),
         "The search stopped because": reasons.get(result.stop_reason or "", ""),

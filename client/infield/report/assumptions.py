@@ -1,10 +1,12 @@
 """What a farm assumes, in words."""
 
 import math
+from collections.abc import Iterable
 
 from infield.model import Farm
 from infield.model.parts import Losses
 from infield.report.accounts import has_power
+from infield.report.tolls import crossing_name, zone_name
 from infield.report.wording import counted, money, percent
 
 
@@ -29,6 +31,14 @@ def assumptions(farm: Farm) -> list[tuple[str, str]]:
         "Existing cables": len(farm.existing),
         "Boundary": farm.boundary and f"a polygon of {len(farm.boundary):,} corners",
         "Obstacles": len(farm.obstacles),
+        "Zones": _listed(
+            f"{zone_name(farm, i)} adds {money(zone.installation_per_m, farm)} a metre"
+            for i, zone in enumerate(farm.zones)
+        ),
+        "Crossings": _listed(
+            f"{crossing_name(farm, i)} costs {money(crossing.cost, farm)} a pass"
+            for i, crossing in enumerate(farm.crossings)
+        ),
         "Lengths": f"along the seabed, on a grid of {bed.dx:.4g} × {bed.dy:.4g} m" if bed else "on a flat seabed",
         "Water depth": not bed and farm.water_depth_m and f"{farm.water_depth_m:g} m",
         "Allowances": "; ".join(_allowances(farm)) or "nothing is added for slack or for the rise to a platform",
@@ -36,6 +46,11 @@ def assumptions(farm: Farm) -> list[tuple[str, str]]:
         "Coordinates": farm.crs + (f", projected from {farm.input_crs}" if farm.input_crs else ""),
     }
     return [(name, str(value)) for name, value in facts.items() if value]
+
+
+def _listed(phrases: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(phrases))
+    return "; ".join(distinct[:20]) + f"; and {len(distinct) - 20:,} more" * (len(distinct) > 20)
 
 
 def _substation(name: str, feeders: int | None, power_mw: float | None) -> str:
@@ -98,9 +113,12 @@ def _grid(farm: Farm) -> list[str]:
 
 def _rules(farm: Farm) -> list[str]:
     rules = farm.rules
+    approach = f", except within {rules.approach_radius_m:,g} m of a substation or of a turbine that they share"
     phrases = (
         f"{rules.topology} topology",
-        "no crossings",
+        "no two cables cross",
+        rules.allows_detours and "a link may take a detour round other cables",
+        rules.spacing_m and f"{rules.spacing_m:g} m between cables{approach * bool(rules.approach_radius_m)}",
         rules.max_cables_per_turbine and f"at most {counted(rules.max_cables_per_turbine, 'cable')} at a turbine",
         rules.max_cable_types and f"at most {counted(rules.max_cable_types, 'cable type')}",
         rules.max_feeders and f"at most {counted(rules.max_feeders, 'cable')} at all substations together",

@@ -19,6 +19,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from infield.model import Farm, Link, Result
 from infield.report.scene import DEPTH_COLOURS, Depths, Scene, build_scene, printable
+from infield.report.tolls import CROSSING_COLOUR, TollStyle
 from infield.report.wording import counted, distance, money, verdict
 
 INK, GREY = "#1c2630", "#66727e"
@@ -26,6 +27,9 @@ DEPTH_SCALE = LinearSegmentedColormap.from_list("depth", DEPTH_COLOURS)
 _MAP_INCHES = 8.0
 _OBSTACLE: dict[str, Any] = {"facecolor": "#b9a99a99", "edgecolor": "#6f5f50", "linewidth": 0.7, "hatch": "////"}
 _BOUNDARY: dict[str, Any] = {"color": GREY, "linewidth": 1.0, "linestyle": (0, (6, 2, 1, 2))}
+_CROSSING: dict[str, Any] = {"color": CROSSING_COLOUR, "linewidth": 1.2, "linestyle": (0, (5, 2))}
+_PASS: dict[str, Any] = {"marker": "D", "linestyle": "", "color": CROSSING_COLOUR, "markerfacecolor": "none"}
+_ZONE_ALPHA, _MOST_NAMED = 0.35, 12
 _PLATE = {"boxstyle": "round,pad=0.05", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
 _DASHES: dict[str, Any] = {"new": "solid", "spare": (0, (2.5, 1.5)), "already built": (0, (0.8, 1))}
 
@@ -36,7 +40,9 @@ def draw(farm: Farm | None, result: Result | None) -> Figure:
     figure = Figure(figsize=tuple(_MAP_INCHES * span / span.max()))
     axes = figure.add_axes((0, 0, 1, 1))
     points_per_m = 72 * _MAP_INCHES / span.max()
-    legend = [*_draw_cables(axes, scene), *_draw_stations(axes, scene, points_per_m), *_draw_areas(axes, scene)]
+    lane = points_per_m * ((farm and farm.rules.spacing_m) or np.inf)
+    legend = [*_draw_cables(axes, scene, lane), *_draw_stations(axes, scene, points_per_m), *_draw_areas(axes, scene)]
+    legend += _draw_tolls(axes, scene)
     _draw_frame(axes, scene, farm.crs if farm else "")
     if result:
         _draw_heading(axes, farm, "Cable layout", _facts(farm, result, scene), alarming=not result.valid)
@@ -79,9 +85,10 @@ def _role(link: Link) -> str:
     return "already built" if link.kept else "spare" if link.load == 0 else "new"
 
 
-def _draw_cables(axes: Axes, scene: Scene) -> list[Artist]:
+def _draw_cables(axes: Axes, scene: Scene, lane: float) -> list[Artist]:
+    """`lane` is the spacing in points. Lines are thinned so that neighbouring lanes do not run together."""
     legend: list[Artist] = []
-    thinning = 1.0 if len(scene.turbines) < 400 else 0.45
+    thinning = min(1.0 if len(scene.turbines) < 400 else 0.45, max(0.35, lane / 4.5))
     for style in scene.cables:
         routes = [np.array(link.route) for link in style.links]
         dashes = [_DASHES[_role(link)] for link in style.links]
@@ -132,6 +139,35 @@ def _draw_areas(axes: Axes, scene: Scene) -> list[Artist]:
     if scene.obstacles:
         axes.add_collection(PolyCollection([np.array(area) for area in scene.obstacles], zorder=2, **_OBSTACLE))
         legend.append(Patch(gid=counted(len(scene.obstacles), "obstacle"), **_OBSTACLE))
+    return legend
+
+
+def _draw_tolls(axes: Axes, scene: Scene) -> list[Artist]:
+    def entry(style: TollStyle) -> str:
+        return f"{_plain(style.name, 30)}: {style.price}"
+
+    legend: list[Artist] = []
+    for zone in scene.zones:
+        look: dict[str, Any] = {"facecolor": zone.colour, "alpha": _ZONE_ALPHA, "linewidth": 0}
+        axes.add_collection(PolyCollection([np.array(area) for area in zone.shapes], zorder=1, **look))
+        legend.append(Patch(gid=entry(zone), **look))
+    if len(legend) > _MOST_NAMED:
+        legend[_MOST_NAMED:] = [Patch(gid=f"and {len(legend) - _MOST_NAMED:,} more zones", visible=False)]
+    for crossing in scene.crossings:
+        axes.add_collection(LineCollection([np.array(line) for line in crossing.shapes], zorder=2, **_CROSSING))
+    names = [*map(entry, scene.crossings)]
+    legend += [
+        Line2D([], [], gid=name, **_CROSSING)
+        for name in (names if len(names) <= _MOST_NAMED else [counted(len(names), "crossing")])
+    ]
+    for styles, colour in ((scene.zones, "#5b4a1e"), (scene.crossings, CROSSING_COLOUR)):
+        font: dict[str, Any] = {"fontsize": 7.5, "fontstyle": "italic", "color": colour, "parse_math": False}
+        for style in styles[: 3 * _MOST_NAMED]:
+            if style.label_at:
+                axes.annotate(_plain(style.name, 30), style.label_at, ha="center", va="center", bbox=_PLATE, **font)
+    if scene.passes:
+        axes.plot(*np.transpose([paid.at for paid in scene.passes]), markersize=5, zorder=5, **_PASS)
+        legend.append(Line2D([], [], markersize=5, gid=counted(len(scene.passes), "paid crossing"), **_PASS))
     return legend
 
 

@@ -14,8 +14,9 @@ from infield.model import Farm, Link, Result
 from infield.report import accounts, electrics, wording
 from infield.report.accounts import Sheet, Value
 from infield.report.assumptions import assumptions
-from infield.report.scene import DEPTH_COLOURS, Point, Scene, build_scene, printable
+from infield.report.scene import DEPTH_COLOURS, Scene, build_scene, printable
 from infield.report.single_line import COLUMNS, diagrams
+from infield.report.tolls import Point, TollStyle
 
 _HEADINGS = {
     "load": "Load (turbines)",
@@ -36,6 +37,8 @@ _HEADINGS = {
     "max_voltage_pu": "Highest voltage (pu)",
     "mwh_per_year": "MWh a year",
     "percent": "%",
+    "x": "Easting (m)",
+    "y": "Northing (m)",
 }
 
 
@@ -118,6 +121,9 @@ def _map(farm: Farm, result: Result, scene: Scene) -> dict[str, Any]:
     def points(route: tuple[Point, ...]) -> str:
         return " ".join("{},{}".format(*at(point)) for point in route)
 
+    def toll(style: TollStyle) -> dict[str, Any]:
+        return {"style": style, "shapes": list(map(points, style.shapes)), "at": style.label_at and at(style.label_at)}
+
     flows = {(link.from_id, link.to_id): mw for link, mw in accounts.carried_mw(farm, result).items()}
     capacity = {cable.name: farm.capacity_mw(cable) for cable in farm.cables}
     cables = []
@@ -130,7 +136,7 @@ def _map(farm: Farm, result: Result, scene: Scene) -> dict[str, Any]:
             tip += [f"Load: {load} ({share} of capacity)", f"Length: {link.length_m or 0:,.0f} m"]
             tip += _electrical_tip(farm, link)
             cables.append({"points": points(link.route), "style": style, "link": link, "tip": "\n".join(tip)})
-    sides = scene.label_sides()
+    sides, lane_m = scene.label_sides(), farm.rules.spacing_m
     stations = [
         {"name": name, "kind": kind, "at": at(place), "side": sides[name]}
         for kind, places in (("turbine", scene.turbines), ("substation", scene.substations))
@@ -145,6 +151,10 @@ def _map(farm: Farm, result: Result, scene: Scene) -> dict[str, Any]:
         "stations": stations,
         "boundary": points(scene.boundary),
         "obstacles": [points(area) for area in scene.obstacles],
+        "zones": list(map(toll, scene.zones)),
+        "crossings": list(map(toll, scene.crossings)),
+        "passes": [(paid, at(paid.at)) for paid in scene.passes],
+        "close_up": 3 * max(farm.rules.approach_radius_m, 10 * lane_m) * scale if lane_m else None,
         "depths": _depth_image(scene, at),
     }
 

@@ -39,6 +39,13 @@ function fit() {
   rescale();
 }
 
+function closeUp({ x, y, size }) {
+  const ratio = size / Math.min(whole.width, whole.height);
+  const [width, height] = [whole.width * ratio, whole.height * ratio];
+  Object.assign(view, { x: x - width / 2, y: y - height / 2, width, height });
+  rescale();
+}
+
 function showTip(event) {
   const target = event.target.closest("[data-tip]");
   tip.hidden = !target;
@@ -80,4 +87,7 @@ window.addEventListener("resize", rescale);
 document.getElementById("zoom-in").addEventListener("click", () => zoom(1.6));
 document.getElementById("zoom-out").addEventListener("click", () => zoom(1 / 1.6));
 document.getElementById("zoom-fit").addEventListener("click", fit);
+for (const button of document.querySelectorAll("button[data-size]")) {
+  button.addEventListener("click", () => closeUp(button.dataset));
+}
 rescale();

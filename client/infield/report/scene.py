@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from infield.model import Farm, Link, Result
-
-Point = tuple[float, float]
+from infield.report.tolls import Pass, Point, TollStyle, crossing_styles, paid_passes, zone_styles
 
 # They begin with Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = (
@@ -70,6 +69,9 @@ class Scene:
     low: Point
     high: Point
     depths: Depths | None
+    zones: list[TollStyle]
+    crossings: list[TollStyle]
+    passes: list[Pass]
 
     def spacing_m(self) -> float:
         """The usual distance from a turbine to its nearest neighbour."""
@@ -132,7 +134,17 @@ def build_scene(farm: Farm | None, result: Result | None) -> Scene:
     low, high = _frame(np.array(points or [(0.0, 0.0)]))
     obstacles = farm.obstacles if farm else ()
     return Scene(
-        turbines, substations, cable_styles(links, rank), boundary, obstacles, low, high, _depths(farm, low, high)
+        turbines,
+        substations,
+        cable_styles(links, rank),
+        boundary,
+        obstacles,
+        low,
+        high,
+        _depths(farm, low, high),
+        zones=zone_styles(farm, low, high) if farm else [],
+        crossings=crossing_styles(farm, low, high) if farm else [],
+        passes=paid_passes(farm, result) if farm and result else [],
     )
 
 

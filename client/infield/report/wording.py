@@ -18,7 +18,8 @@ _MEANS = {
     "gurobi": "Gurobi",
     "ortools": "OR-Tools",
 }
-BOUND_COVERS = "links on their shortest routes"
+BOUND_COVERS = {"shortest_routes": "links on their shortest routes", "all_routes": "links on any routes"}
+WHY_A_GAP_REMAINS = "the bound leaves out what detours and lanes add, and no better layout was being found"
 
 
 def money(amount: float, farm: Farm | None) -> str:
@@ -37,6 +38,17 @@ def percent(fraction: float) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def bound_covers(farm: Farm, result: Result) -> str:
+    if result.bound_over == "shortest_routes" and (farm.zones or farm.crossings):  # They may bend a link's own route.
+        return "links that take no detour round another cable"
+    return BOUND_COVERS[result.bound_over]
+
+
+def ended_by_detours(result: Result) -> bool:
+    """With detours this is the usual end of a search."""
+    return result.stop_reason == "exhausted" and result.bound_over == "all_routes"
 
 
 def who_did_what(result: Result) -> dict[str, str]:

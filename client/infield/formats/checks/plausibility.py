@@ -6,7 +6,7 @@ import numpy as np
 
 from infield.formats.choices import how_all
 from infield.formats.coordinates.systems import utm_number
-from infield.formats.partial_farm import PartialFarm
+from infield.formats.partial_farm import TOLL_KEYS, PartialFarm
 from infield.formats.text import fault, warn
 from infield.formats.vocabulary import LARGEST_TURBINE_MW, SMALLEST_TURBINE_MW
 from infield.model import Farm
@@ -24,6 +24,7 @@ _DEAREST_PER_M = {
 
 def report_unlikely(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:
     _report_strays(farm, owners)
+    _report_tolls(farm, owners)
     home, xy = owners["turbines"], farm.positions()[: len(farm.turbines)]
     if not home.native or farm.input_crs:  # Metres in our own format leave no doubt about their unit.
         _report_spacing(farm, home)
@@ -37,6 +38,7 @@ def report_unlikely(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:
         advice = f"; to settle it give {home.power_line}" * bool(home.power_line)
         warn(home.path, f"{odd[0]:g} MW is unlikely for one turbine{advice}")
     prices = {f"cables[{i}].price_per_m": cable.price_per_m for i, cable in enumerate(farm.cables)}
+    prices |= {f"zones[{i}].installation_per_m": zone.installation_per_m for i, zone in enumerate(farm.zones)}
     field, price = max((prices | {"installation_per_m": farm.installation_per_m}).items(), key=lambda pair: pair[1])
     if price > _DEAREST_PER_M.get(farm.currency.upper(), np.inf):
         amount = f"{price:,.0f} {farm.currency}".strip()
@@ -44,6 +46,24 @@ def report_unlikely(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:
             owners[field.partition("[")[0]].where(field),
             f"{field}: {amount} a metre is unlikely: is it the price of a km?",
         )
+
+
+def _report_tolls(farm: Farm, owners: Mapping[str, PartialFarm]) -> None:
+    """One in the wrong coordinates, or priced in millions, would cost next to nothing, and nobody would notice."""
+    xy = farm.positions()
+    low, high = xy.min(axis=0), xy.max(axis=0)
+    for key, shape in TOLL_KEYS.items():
+        outlines = [np.array(getattr(toll, shape)) for toll in getattr(farm, key)]
+        gaps = [np.hypot(*np.maximum(p.min(axis=0) - high, low - p.max(axis=0)).clip(0)) for p in outlines]
+        if far := [i for i, gap in enumerate(gaps) if gap > _STRAY_M]:
+            field = f"{key}[{far[0]}]"
+            reason = f"{field} lies {gaps[far[0]] / 1000:,.0f} km from the stations ({len(far):,} in all)"
+            warn(owners[key].where(field), f"{reason}: are its coordinates right?")
+    metre = farm.installation_per_m + min(cable.price_per_m for cable in farm.cables)
+    if cheap := [i for i, crossing in enumerate(farm.crossings) if 0 < crossing.cost < metre]:
+        field = f"crossings[{cheap[0]}].cost"
+        reason = f"{field}: {farm.crossings[cheap[0]].cost:g} is less than a metre of cable costs"
+        warn(owners["crossings"].where(field), f"{reason}: is it in thousands or millions?")
 
 
 def _report_spacing(farm: Farm, home: PartialFarm) -> None:

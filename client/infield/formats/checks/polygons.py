@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from infield.formats.areas import add_obstacle, set_boundary
-from infield.formats.choices import how
+from infield.formats.choices import how, how_to_price
 from infield.formats.coordinates.systems import Points, convert, is_geographic, is_known, look_like_degrees
 from infield.formats.documents import expecting
 from infield.formats.kinds import is_only_a_site
@@ -33,22 +33,21 @@ class _Evidence:
 
 def settle_areas(source: PartialFarm, sources: Sequence[PartialFarm]) -> None:
     """Turns the source's areas into its boundary and obstacles. The stations may come from any of the files."""
-    default = next((str(s.data["crs"]) for s in reversed(sources) if s.native and s.data.get("crs")), "")
-    default = default or next((s.crs for s in reversed(sources) if "turbines" in s.data), "")
-    target = source.crs or default
-    turbines, substations = (_stations([source, *reversed(sources)], key, default, target) for key in STATION_KEYS)
+    target, turbines, substations = stations_beside(source, sources)
     polygons = [
-        [[_placed(ring, area.crs, target).tolist() for ring in rings] for rings in area.polygons]
+        [[placed(ring, area.crs, target).tolist() for ring in rings] for rings in area.polygons]
         for area in source.areas
     ]
     with expecting(source.path, "GIS data"):
         evidence = _evidence(source.areas, polygons, turbines, substations)
     borders = []
-    doubts: dict[tuple[str, str], list[Area]] = {}
+    doubts: dict[tuple[str, str, bool], list[Area]] = {}
     for area, parts, facts in zip(source.areas, polygons, evidence, strict=True):
         kind, doubt = _verdict(source, area, facts)
+        if area.like_zone and not doubt:
+            doubt = f"is read as {'the boundary' if kind == 'boundary' else 'an obstacle'}"
         if doubt:
-            doubts.setdefault((doubt, kind or "ignore"), []).append(area)
+            doubts.setdefault((doubt, kind or "ignore", area.like_zone), []).append(area)
         borders += parts * (kind == "boundary")
         for outline, *holes in parts if kind == "obstacle" else ():
             if holes:
@@ -56,16 +55,27 @@ def settle_areas(source: PartialFarm, sources: Sequence[PartialFarm]) -> None:
             add_obstacle(source, outline, area.place)
         label = f"the polygon {area.name or area.place.removeprefix(f'{source.path}, ')!r:.60}"
         (source.used if kind else source.set_aside).append(f"{label} as {kind}" if kind else label)
-    for (doubt, kind), (area, *more) in doubts.items():
+    for (doubt, kind, like_zone), (area, *more) in doubts.items():
         named = f"{area.name!r:.60} " * bool(area.name) + doubt + f" ({len(more) + 1} in all)" * bool(more)
         others = " or ".join(other for other in ("obstacle", "boundary", "ignore") if other != kind)
-        warn(area.place, f"{named}; to settle it give {_how(source, area, kind)}, {others}")
+        pricing = how_to_price(source.path, area.name or area.layer)
+        advice = f"; it is named like a zone, but is one only with a price a metre: {pricing}" * like_zone
+        warn(area.place, f"{named}; to settle it give {_how(source, area, kind)}, {others}{advice}")
     if borders:
         set_boundary(source, borders)
     source.areas = []
 
 
-def _placed(xy: Any, crs: str, target: str) -> Points:
+def stations_beside(source: PartialFarm, sources: Sequence[PartialFarm]) -> tuple[str, Points, Points]:
+    """The system of a source, and the farm's turbines and substations in it."""
+    default = next((str(s.data["crs"]) for s in reversed(sources) if s.native and s.data.get("crs")), "")
+    default = default or next((s.crs for s in reversed(sources) if "turbines" in s.data), "")
+    target = source.crs or default
+    turbines, substations = (_stations([source, *reversed(sources)], key, default, target) for key in STATION_KEYS)
+    return target, turbines, substations
+
+
+def placed(xy: Any, crs: str, target: str) -> Points:
     return convert(xy, crs, target) if is_known(crs) and is_known(target) else np.array(xy, float).reshape(-1, 2)
 
 
@@ -75,7 +85,7 @@ def _stations(sources: Sequence[PartialFarm], key: str, default: str, target: st
         stations = source.data.get(key) or []
         with suppress(KeyError, TypeError, ValueError):
             columns = stations if isinstance(stations, dict) else {axis: [s[axis] for s in stations] for axis in "xy"}
-            xy = _placed(
+            xy = placed(
                 np.transpose([columns["x"], columns["y"]]),
                 source.systems.get(f"{key}[0]") or source.crs or default,
                 target,

@@ -11,7 +11,7 @@ from infield.formats.choices import how_all
 from infield.formats.coordinates import systems
 from infield.formats.coordinates.clues import offer, report_clue
 from infield.formats.coordinates.systems import WGS84, Points, convert, is_geographic, is_known
-from infield.formats.partial_farm import STATION_KEYS, PartialFarm
+from infield.formats.partial_farm import STATION_KEYS, TOLL_KEYS, PartialFarm
 from infield.formats.text import fault
 from infield.model import Farm, InputError
 
@@ -60,6 +60,8 @@ def _place_in_degrees(farm: Farm, owners: Mapping[str, PartialFarm]) -> Points |
         "boundary": farm.boundary,
         "substations": [(station.x, station.y) for station in farm.substations],
         "obstacles": farm.obstacles and farm.obstacles[0],
+        "zones": farm.zones and farm.zones[0].polygon,
+        "crossings": farm.crossings and farm.crossings[0].line,
     }
     found = (np.median(xy, axis=0) for key, xy in parts.items() if xy and is_geographic(owners[key].crs))
     return next((place for place in found if systems.look_like_degrees(place)), None)
@@ -106,6 +108,12 @@ def projected(farm: Farm, frame: Frame, owners: Mapping[str, PartialFarm]) -> di
         changes["boundary"] = moved(farm.boundary, "boundary")
     if farm.obstacles and is_affected("obstacles"):
         changes["obstacles"] = [moved(area, f"obstacles[{i}]") for i, area in enumerate(farm.obstacles)]
+    for key, shape in TOLL_KEYS.items():
+        if getattr(farm, key) and is_affected(key):
+            changes[key] = [
+                toll.to_mapping() | {shape: moved(getattr(toll, shape), f"{key}[{i}]")}
+                for i, toll in enumerate(getattr(farm, key))
+            ]
     if frame.plane != farm.crs:
         changes["crs"] = frame.plane
     if frame.moves(frame.users):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from infield.formats.coordinates.systems import is_known
-from infield.formats.gis import DXF_APPLICATION
+from infield.formats.gis import CAPTION, DXF_APPLICATION, PAID_CROSSING
 from infield.formats.gis.features import Feature, Layer
 from infield.formats.kinds import kind_in, kind_of_layer, kind_of_shape
 from infield.formats.text import warn
@@ -29,15 +29,14 @@ def drawing_layers(path: Path, entities: Layer, text: str) -> list[Layer]:
     labels: list[tuple[Layer, Feature]] = []
     for feature in entities.features:
         fields, name = feature.properties, feature.properties.get("Layer") or "0"
-        if fields.get("PaperSpace") == 1:
+        own = attached.get(fields.get("EntityHandle") or "", {})
+        if fields.get("PaperSpace") == 1 or own.get("type") in (CAPTION, PAID_CROSSING):
             continue
         layer = layers.setdefault(name, Layer(name, crs, [], drawn=True))
         feature.place = f"{path}, layer {name}, entity {fields.get('EntityHandle') or len(layer.features) + 1}"
         attributes = fields.get("BlockAttributes")
         feature.properties = dict(entry.partition(" ")[::2] for entry in ([] if attributes is None else attributes))
-        feature.properties |= {
-            k: v for k, v in attached.get(fields.get("EntityHandle") or "", {}).items() if k != "crs"
-        }
+        feature.properties |= {key: value for key, value in own.items() if key != "crs"}
         if (block := fields.get("BlockName")) and kind_in(block):
             feature.properties.setdefault("type", block)
         if feature.shape == "Point" and fields.get("Text"):

@@ -16,6 +16,7 @@ from infield.formats.documents import expecting
 from infield.formats.gis import SNAP_M
 from infield.formats.gis.features import Layer, chosen_layers, grouped
 from infield.formats.gis.sites import claim_of
+from infield.formats.gis.tolls import Tolls
 from infield.formats.kinds import kind_of_layer
 from infield.formats.tables.cable_types import CableFinder, cable_column, cables_of
 from infield.formats.tables.schedules import station_finder
@@ -35,16 +36,20 @@ class _Line:
     is_spare: bool
     ends: tuple[str, str] | None
     is_mapped: bool  # It is from OpenStreetMap, where the user cannot mend it.
+    has_cost: bool
 
 
 def read_routes(path: Path, layers: list[Layer], farm: Farm, choices: Choices) -> list[Link]:
     """A line joins the stations that it names, or else those at its ends. It is cut at any other that it visits."""
-    with expecting(path, "GIS data"):
-        lines = [line for layer in chosen_layers(path, layers, choices) for line in _lines(path, layer, farm, choices)]
     stations = _Stations(farm)
+    with expecting(path, "GIS data"):
+        layers = chosen_layers(path, layers, choices)
+        lines = [line for layer in layers for line in _lines(path, layer, farm, choices, stations)]
     links, strays = [], []
     for line in _joined(lines, stations):
         route = line.route
+        if line.has_cost and not line.ends and not _ends_at_stations(route, stations):
+            continue  # It is a crossing.
         if line.ends:
             a, b = (stations.index[end] for end in line.ends)
             route = route[::-1] if math.dist(route[0], stations.xy[b]) < math.dist(route[0], stations.xy[a]) else route
@@ -74,16 +79,27 @@ class _Stations:
         return i if distances[i] <= (_PLATFORM_M if is_end and i >= self.turbines else SNAP_M) else None
 
 
-def _lines(path: Path, layer: Layer, farm: Farm, choices: Choices) -> Iterator[_Line]:
+def _ends_at_stations(route: Points, stations: _Stations) -> int:
+    return sum(stations.near(end, is_end=True) is not None for end in (route[0], route[-1]))
+
+
+def _lines(path: Path, layer: Layer, farm: Farm, choices: Choices, stations: _Stations) -> Iterator[_Line]:
     group = grouped(path, layer, [feature for feature in layer.features if feature.shape == "LineString"], choices)
     find = station_finder(farm)
-    cables, lines = CableFinder(farm), []
+    cables, tolls, lines = CableFinder(farm), Tolls(group), []
     for feature, row in zip(group.features, group.rows, strict=True):
-        claim, firm, _ = claim_of(group, feature, row)
+        claim = claim_of(group, feature, row)
         closed = feature.parts[0][0] == feature.parts[-1][-1]
-        if claim not in ("", "cable") and (firm or feature.kind or closed):
+        if claim.kind not in ("", "cable") and (claim.firm or feature.kind or closed):
             continue
-        if not claim and layer.drawn and (closed or kind_of_layer(layer.name)):
+        if not claim.kind and layer.drawn and (closed or kind_of_layer(layer.name)):
+            continue
+        is_link = all(any(map(find, group.texts(row, end))) for end in ("from", "to"))
+        if not is_link and tolls.is_toll(feature, row, claim, closed=closed):
+            tips = on_plane(path, [point(feature.parts[0][0]), point(feature.parts[-1][-1])], layer.crs, farm)
+            if not closed and _ends_at_stations(tips, stations) == 2:
+                advice = f"if it is an array cable, give {tolls.how(feature, row, 'cable', is_layout=True)}"
+                warn(feature.place, f"joins two stations, but is marked as a crossing, and is left out; {advice}")
             continue
         lines.append((feature, row))
     columns, rows = group.columns, [row for _, row in lines]
@@ -95,9 +111,8 @@ def _lines(path: Path, layer: Layer, farm: Farm, choices: Choices) -> Iterator[_
         a, b, load, name = (next(iter(group.texts(row, role)), "") for role in ("from", "to", "load", "id"))
         ends = (start, end) if (start := find(a)) and (end := find(b)) else None
         cable = own or cables.named(layer.name)
-        line = _Line(
-            feature.place, name or feature.number, parts[0], cable, load in ("0", "0.0"), ends, bool(feature.kind)
-        )
+        name, is_spare = name or feature.number, load in ("0", "0.0")
+        line = _Line(feature.place, name, parts[0], cable, is_spare, ends, bool(feature.kind), tolls.has_cost(row))
         if ends:
             origin = (
                 next(np.array((s.x, s.y)) for s in farm.stations if s.id == ends[0]) if len(parts) > 1 else parts[0][0]

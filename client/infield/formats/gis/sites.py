@@ -1,4 +1,4 @@
-"""A farm from features: points are stations, and polygons the boundary or obstacles."""
+"""A farm from features: points are stations, polygons the boundary, obstacles or zones, and lines crossings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from infield.formats.areas import point
+from infield.formats.checks.crossings import AT_A_STATION_M
 from infield.formats.choices import Choices, how
 from infield.formats.coordinates.agreement import SLACK_M, fit, rounding_m
 from infield.formats.coordinates.systems import WGS84, in_rough_metres, is_geographic, look_like_degrees
 from infield.formats.documents import expecting
+from infield.formats.gis import PAID_CROSSING
 from infield.formats.gis.features import Feature, Group, Layer, chosen_layers, grouped
 from infield.formats.gis.osm import OSM_ELEMENTS
+from infield.formats.gis.tolls import Claim, Tolls
 from infield.formats.kinds import kind_of, kind_of_layer, kind_of_shape
 from infield.formats.numbers import decimal_mark
 from infield.formats.partial_farm import STATION_KEYS, Area, PartialFarm
@@ -24,8 +27,6 @@ from infield.formats.tables.stations import describe, station_kinds
 from infield.formats.text import fault, some, warn
 from infield.model import InputError
 from infield.report.wording import counted
-
-_AT_A_STATION_M = 100
 
 
 def read_site(path: Path, every_layer: list[Layer], choices: Choices) -> PartialFarm:
@@ -41,6 +42,9 @@ def read_site(path: Path, every_layer: list[Layer], choices: Choices) -> Partial
     with expecting(path, "GIS data"):
         for layer in layers:
             points = [feature for feature in layer.features if feature.shape == "Point"]
+            if marks := sum(feature.properties.get("type") == PAID_CROSSING for feature in points):
+                source.set_aside.append(f"{counted(marks, 'point')} (paid crossings)")
+                points = [feature for feature in points if feature.properties.get("type") != PAID_CROSSING]
             for shape in ("Polygon", "LineString"):
                 group = grouped(path, layer, [f for f in layer.features if f.shape == shape], choices)
                 points += _sort_shapes(source, group, lines)
@@ -52,34 +56,36 @@ def read_site(path: Path, every_layer: list[Layer], choices: Choices) -> Partial
     if len(set(with_turbines)) > 1 and not choices.layers:
         reason = f"the turbines of the layers {some(with_turbines)} are joined"
         warn(path, f"{reason}; if they are alternatives, give {how(path, 'layers', with_turbines[-1], 'ignore')}")
-    if choices.rows and not (source.data or source.areas):
+    if choices.rows and not (source.data or source.areas or source.lines):
         raise fault(path, ": ".join(["has no feature among those that read.rows asks for", *choices.unmet()[:1]]))
     source.crs = source.systems.get("turbines[0]") or source.crs or next((x.crs for x in layers if x.crs), "")
     source.rate_turbines(each=True)
     return source
 
 
-def claim_of(group: Group, feature: Feature, row: Row) -> tuple[str, bool, bool]:
-    """What a line or polygon says it is, whether that is firm, and whether it says so itself."""
+def claim_of(group: Group, feature: Feature, row: Row) -> Claim:
     types, names, layer = group.texts(row, "kind"), group.texts(row, "id"), group.layer.name
     if kind := group.columns.choices.kind(layer, *names, *types, feature.number):
-        return kind, True, True
+        return Claim(kind, firm=True, own=True, said=True)
     if exact := [word.casefold() for word in types if word.casefold() in ("boundary", "obstacle", "cable")]:
-        return exact[0], True, True
+        return Claim(exact[0], firm=True, own=True)
     if feature.kind:
-        return feature.kind, False, True
+        return Claim(feature.kind, own=True)
     for text in (*types, *names, layer):
         station = kind_of(text) if len(text) > 2 and feature.shape == "Polygon" else None
         if kind := kind_of_shape(text) or (station if station in STATION_KEYS else ""):
-            return kind, False, text is not layer
-    return "", False, False
+            return Claim(kind, own=text is not layer)
+    return Claim("")
 
 
 def _sort_shapes(source: PartialFarm, group: Group, lines: list[tuple[Feature, str, str]]) -> list[Feature]:
-    """Adds the areas to the source and the lines to `lines`, and gives the outlines of stations as points."""
-    points, layer = [], group.layer
+    """Adds areas and crossings to the source and other lines to `lines`, and gives stations' outlines as points."""
+    points, layer, tolls = [], group.layer, Tolls(group)
     for feature, row in zip(group.features, group.rows, strict=True):
-        claim, firm, own = claim_of(group, feature, row)
+        stated = claim_of(group, feature, row)
+        if tolls.take(source, feature, row, stated):
+            continue
+        claim = stated.kind
         name = next(iter(group.texts(row, "id") + group.texts(row, "kind")), feature.number)
         polygons = feature.parts
         if feature.shape == "LineString":
@@ -97,9 +103,11 @@ def _sort_shapes(source: PartialFarm, group: Group, lines: list[tuple[Feature, s
         elif claim == "ignore":
             source.set_aside.append(f"the polygon {name!r:.60} (as `read` says)")
         else:
-            claim = "" if claim == "cable" and not firm else claim  # Such as the safety zone of a cable.
-            source.areas.append(Area(feature.place, name, layer.name, polygons, layer.crs, claim, firm, own))
+            claim = "" if claim == "cable" and not stated.firm else claim  # Such as the safety zone of a cable.
+            evidence = claim, stated.firm, stated.own, tolls.like_zone(row, stated)
+            source.areas.append(Area(feature.place, name, layer.name, polygons, layer.crs, *evidence))
     shown = {column for role in ("id", "kind", "from", "to", "cable", "load") for column in group.columns.having(role)}
+    shown |= tolls.used
     unused = [c for c in range(len(group.columns.names)) if c not in shown and any(row[c] != "" for row in group.rows)]
     if unused:
         shapes = "polygons" if group.features[0].shape == "Polygon" else "lines"
@@ -169,7 +177,7 @@ def _report_lines(source: PartialFarm, lines: list[tuple[Feature, str, str]]) ->
     for feature, claim, crs in lines:
         if claim not in ("cable", "ignore"):
             xy = in_rough_metres(np.vstack([point(feature.parts[0][0]), point(feature.parts[-1][-1]), stations]), crs)
-            if not (np.linalg.norm(xy[2:] - xy[:2, None], axis=2) < _AT_A_STATION_M).any() or claim in (
+            if not (np.linalg.norm(xy[2:] - xy[:2, None], axis=2) < AT_A_STATION_M).any() or claim in (
                 "boundary",
                 "obstacle",
             ):

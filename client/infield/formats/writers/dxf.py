@@ -5,18 +5,20 @@ It is written here, since through pyogrio a drawing can have neither labels nor 
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
+from typing import Any
 
 from infield.formats.coordinates.systems import is_known
-from infield.formats.gis import DXF_APPLICATION
+from infield.formats.gis import CAPTION, DXF_APPLICATION, PAID_CROSSING
 from infield.formats.writers.layers import Shape, shapes
 from infield.model import Farm, Result
-from infield.report.scene import printable, spacing_m
+from infield.report.scene import build_scene, printable, spacing_m
 
 Codes = Iterator[tuple[int, object]]
 _COLOURS = {"BOUNDARY": 8, "OBSTACLES": 30, "TURBINES": 7, "SUBSTATIONS": 7, "LABELS": 7}
 _LAYERS = {"boundary": "BOUNDARY", "obstacle": "OBSTACLES", "turbine": "TURBINES", "substation": "SUBSTATIONS"}
+_TOLL_LAYERS = {"zone": ("ZONES", 42), "crossing": ("CROSSINGS", 210), PAID_CROSSING: ("PAID_CROSSINGS", 210)}
 _CABLE_COLOURS = (5, 3, 40, 1, 6, 4)
 
 
@@ -31,6 +33,8 @@ def _drawing(farm: Farm, result: Result) -> Codes:
     colours = _COLOURS | {
         layer: _CABLE_COLOURS[i % len(_CABLE_COLOURS)] for i, layer in enumerate(["CABLES", *cables.values()], -1)
     }
+    colours |= dict(_TOLL_LAYERS.values()) if farm.zones or farm.crossings else {}
+    layers = _LAYERS | {kind: layer for kind, (layer, _) in _TOLL_LAYERS.items()}
     size = round((spacing_m(farm.positions()) or 1000) / 12, 1)
     yield from ((0, "SECTION"), (2, "HEADER"), (9, "$ACADVER"), (1, "AC1009"), (9, "$INSUNITS"), (70, 6))
     yield from ((9, "$HANDLING"), (70, 1), (9, "$HANDSEED"), (5, "FFFFFFF"))
@@ -42,22 +46,30 @@ def _drawing(farm: Farm, result: Result) -> Codes:
     yield from ((0, "ENDTAB"), (0, "ENDSEC"), (0, "SECTION"), (2, "ENTITIES"))
     handles = (f"{number:X}" for number in count(256))
     for shape in shapes(farm, result):
-        layer = _LAYERS.get(shape.properties["type"]) or cables.get(shape.properties.get("cable", ""), "CABLES")
+        layer = layers.get(shape.properties["type"]) or cables.get(shape.properties.get("cable", ""), "CABLES")
         if shape.properties["type"] == "substation" and is_known(farm.crs):  # A drawing has no other place for it.
             shape.properties["crs"] = farm.crs
         yield from _entity(shape, layer, handles)
-        if shape.form == "Point":
-            (x, y), text = shape.points[0], _text(shape.properties["id"])
-            yield from (
-                (0, "TEXT"),
-                (5, next(handles)),
-                (8, "LABELS"),
-                (10, x + size),
-                (20, y + size),
-                (40, size),
-                (1, text),
-            )
+        if "id" in shape.properties:
+            yield from _label(shape.properties["id"], shape.points[0], size, next(handles))
+    scene = build_scene(farm, None)
+    for toll in (*scene.zones, *scene.crossings):
+        if toll.label_at:
+            yield from _label(toll.name, toll.label_at, size, next(handles))
+            yield from _data({"type": CAPTION})
     yield from ((0, "ENDSEC"), (0, "EOF"))
+
+
+def _label(name: str, at: Sequence[float], size: float, handle: str) -> Codes:
+    x, y = at
+    yield from ((0, "TEXT"), (5, handle), (8, "LABELS"), (10, x + size), (20, y + size), (40, size), (1, _text(name)))
+
+
+def _data(properties: dict[str, Any]) -> Codes:
+    data = json.dumps({key: value for key, value in properties.items() if key not in "xy"}, separators=(",", ":"))
+    data = data.replace(" ", r"\u0020").replace("<", r"\u003c").replace("^", r"\u005e")
+    yield 1001, DXF_APPLICATION
+    yield from ((1000, data[start : start + 250]) for start in range(0, len(data), 250))
 
 
 def _entity(shape: Shape, layer: str, handles: Iterator[str]) -> Codes:
@@ -66,10 +78,7 @@ def _entity(shape: Shape, layer: str, handles: Iterator[str]) -> Codes:
         yield from ((0, "POINT"), (5, next(handles)), (8, layer), (10, shape.points[0][0]), (20, shape.points[0][1]))
     else:
         yield from ((0, "POLYLINE"), (5, next(handles)), (8, layer), (66, 1), (10, 0), (20, 0), (70, int(closed)))
-    data = json.dumps({key: value for key, value in shape.properties.items() if key not in "xy"}, separators=(",", ":"))
-    data = data.replace(" ", r"\u0020").replace("<", r"\u003c").replace("^", r"\u005e")
-    yield 1001, DXF_APPLICATION
-    yield from ((1000, data[start : start + 250]) for start in range(0, len(data), 250))
+    yield from _data(shape.properties)
     if shape.form != "Point":
         for x, y in shape.points[: -1 if closed else None]:
             yield from ((0, "VERTEX"), (5, next(handles)), (8, layer), (10, x), (20, y))

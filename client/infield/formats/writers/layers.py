@@ -4,6 +4,7 @@ import json
 import tempfile
 import warnings
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -11,15 +12,20 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from infield.formats.coordinates.systems import WGS84, convert, is_known
+from infield.formats.gis import PAID_CROSSING
 from infield.formats.text import fault, library, warn
 from infield.model import Farm, Result
 from infield.report.accounts import carried_mw, electrical_values, has_power, link_state
 from infield.report.scene import build_scene, printable, routed_links
+from infield.report.tolls import CROSSING_COLOUR, ZONE_COLOURS, paid_passes
 
 _LAYERS = {
     "boundary": "boundary",
     "obstacle": "obstacles",
+    "zone": "zones",
+    "crossing": "crossings",
     "cable": "cables",
+    PAID_CROSSING: "paid_crossings",
     "turbine": "turbines",
     "substation": "substations",
 }
@@ -49,6 +55,13 @@ def shapes(farm: Farm, result: Result, *, in_degrees: bool = False) -> Iterator[
     areas = [("boundary", farm.boundary)] * bool(farm.boundary) + [("obstacle", area) for area in farm.obstacles]
     for kind, area in areas:
         yield shape("Polygon", shapely.orient_polygons(shapely.Polygon(area)).exterior.coords, {"type": kind})
+    for zone, metres in zip_longest(farm.zones, result.zones_m[: len(farm.zones)]):
+        about = {"name": zone.name or None, "installation_per_m": zone.installation_per_m, "new_cable_m": metres}
+        outline = shapely.orient_polygons(shapely.Polygon(zone.polygon)).exterior.coords
+        yield shape("Polygon", outline, {"type": "zone"} | about)
+    for crossing in farm.crossings:
+        about = {"name": crossing.name or None, "cost": crossing.cost}
+        yield shape("LineString", crossing.line, {"type": "crossing"} | about)
     flows, powered = carried_mw(farm, result), has_power(farm)
     for link, routed in zip(result.links, routed_links(farm, result), strict=True):
         properties: dict[str, Any] = {
@@ -61,6 +74,9 @@ def shapes(farm: Farm, result: Result, *, in_degrees: bool = False) -> Iterator[
         more = {"length_m": link.length_m, "power_mw": flows[link] if powered else None}
         properties |= more | {"state": link_state(link)} | electrical_values(farm, link)
         yield shape("LineString", routed.route, properties)
+    for paid in paid_passes(farm, result):
+        about = {"name": paid.name, "from": paid.link.from_id, "to": paid.link.to_id, "cost": paid.cost}
+        yield shape("Point", [paid.at], {"type": PAID_CROSSING} | about)
     for i, station in enumerate(farm.stations):
         own = {"type": "turbine", "power_mw": farm.turbine_mw} if i < len(farm.turbines) else {"type": "substation"}
         yield shape("Point", [(station.x, station.y)], own | station.to_mapping())
@@ -136,26 +152,25 @@ def kml(farm: Farm, result: Result) -> bytes:
     document = SubElement(root, "Document")
     _put(document, "name", f"{farm.name or 'Cable layout'} ({result.status})")
     styles = {"boundary": ("#ffffff", 1.5), "obstacle": ("#d55e00", 1.5)}
+    styles |= {"zone": (ZONE_COLOURS[0], 1.5), "crossing": (CROSSING_COLOUR, 2.5)}
     cables = {style.label: f"cable-{i}" for i, style in enumerate(build_scene(farm, result).cables)}
     styles |= {cables[style.label]: (style.colour, 1 + style.width) for style in build_scene(farm, result).cables}
     for name, (colour, width) in styles.items():
         style = SubElement(document, "Style", id=name)
-        _put(line := SubElement(style, "LineStyle"), "color", f"ff{colour[5:]}{colour[3:5]}{colour[1:3]}")
+        blue_first = colour[5:] + colour[3:5] + colour[1:3]
+        _put(line := SubElement(style, "LineStyle"), "color", f"ff{blue_first}")
         _put(line, "width", round(width, 1))
-        _put(style, "PolyStyle/color", "00ffffff" if name == "boundary" else "55005ed5")
+        _put(style, "PolyStyle/color", {"boundary": "00ffffff", "zone": f"55{blue_first}"}.get(name, "55005ed5"))
     for name, members in _by_layer(shapes(farm, result, in_degrees=True)).items():
         _put(folder := SubElement(document, "Folder"), "name", name)
         for form, points, properties in members:
             mark, kind = SubElement(folder, "Placemark"), properties["type"]
-            _put(
-                mark,
-                "name",
-                f"{properties['from']} to {properties['to']}" if kind == "cable" else properties.get("id", kind),
-            )
+            title = properties.get("id") or properties.get("name", "" if kind in ("zone", "crossing") else kind)
+            _put(mark, "name", f"{properties['from']} to {properties['to']}" if kind == "cable" else title)
             if form != "Point":
                 _put(mark, "styleUrl", f"#{cables[properties.get('cable') or 'cable'] if kind == 'cable' else kind}")
             data = SubElement(mark, "ExtendedData")
-            for key in [key for key in properties if key != "id"]:
+            for key in [key for key in properties if key not in ("id", "name")]:
                 _put(SubElement(data, "Data", name=key), "value", properties[key])
             within = "Polygon/outerBoundaryIs/LinearRing" if form == "Polygon" else form
             _put(mark, f"{within}/coordinates", " ".join(f"{x:.11f},{y:.11f}" for x, y in points))

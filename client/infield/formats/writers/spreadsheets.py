@@ -21,7 +21,7 @@ def schedule_csv(farm: Farm, result: Result) -> bytes:
 
 
 def bill_csv(farm: Farm, result: Result) -> bytes:
-    return _csv(accounts.bill_of_materials(farm, result))
+    return _csv(_bill(farm, result))
 
 
 def workbook(farm: Farm, result: Result) -> bytes:
@@ -30,7 +30,7 @@ def workbook(farm: Farm, result: Result) -> bytes:
     book = openpyxl.Workbook()
     book.remove(book.worksheets[0])
     summary = _summary(farm, result)
-    sheets = [_schedule(farm, result), accounts.bill_of_materials(farm, result), summary]
+    sheets = [_schedule(farm, result), _bill(farm, result), summary]
     for sheet in (*sheets, _stations(farm), accounts.catalogue(farm)):
         _fill(book.create_sheet(sheet.title), sheet)
     for sheet in (electrics.energy(result), electrics.load_flow(farm, result), electrics.feeders(farm, result)):
@@ -63,6 +63,20 @@ def _schedule(farm: Farm, result: Result) -> Sheet:
     ]
     headings = (*sheet.headings[:cut], *ends, *sheet.headings[cut:])
     return replace(sheet, headings=headings, rows=rows, decimals=sheet.decimals | dict.fromkeys(ends, decimals))
+
+
+def _bill(farm: Farm, result: Result) -> Sheet:
+    """With the positions of the crossings in the user's coordinates."""
+    sheet = accounts.bill_of_materials(farm, result)
+    if sheet.headings[-2:] != ("x", "y"):
+        return sheet
+    axes, decimals, _ = _places(farm)
+    rows: list[tuple[Value, ...]] = [
+        row if row[-1] is None else (*row[:-2], *to_users(farm, [[float(v or 0) for v in row[-2:]]])[0])
+        for row in sheet.rows
+    ]
+    headings = (*sheet.headings[:-2], *axes)
+    return replace(sheet, headings=headings, rows=rows, decimals=sheet.decimals | dict.fromkeys(axes, decimals))
 
 
 def _stations(farm: Farm) -> Sheet:

@@ -1,0 +1,76 @@
+"""Which lines are crossings: what they claim, held against the stations at their ends."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from infield.formats.areas import Ring
+from infield.formats.checks.polygons import placed, stations_beside
+from infield.formats.choices import how_to_price
+from infield.formats.coordinates.systems import in_rough_metres
+from infield.formats.documents import expecting
+from infield.formats.partial_farm import Line, PartialFarm
+from infield.formats.text import fault, warn
+from infield.report.wording import counted
+
+AT_A_STATION_M = 100
+
+
+def settle_lines(source: PartialFarm, sources: Sequence[PartialFarm]) -> None:
+    """Turns the source's lines into its crossings. The stations may come from any of the files."""
+    with expecting(source.path, "GIS data"):
+        if cables := _cables(source, sources):
+            source.set_aside.append(f"{counted(len(cables), 'line')} (cables, which lead to stations)")
+        lines = [line for i, line in enumerate(source.lines) if i not in cables]
+        _add_crossings(source, [line for line in lines if line.price is not None])
+    if priced := [source.lines[i] for i in sorted(cables) if source.lines[i].price is not None]:
+        reason = f"has a price, but leads to a station, and is taken for an array cable ({len(priced):,} in all)"
+        warn(priced[0].place, f"{reason}; to settle it give {priced[0].as_cable}, or crossing")
+    if unpriced := [line for line in lines if line.price is None]:
+        first = unpriced[0]
+        source.set_aside += [f"the line {line.handle!r:.60} (a crossing without a price)" for line in unpriced]
+        reason = f"{first.handle!r:.60} is named like a crossing, but has no price, and is left out"
+        advice = f"to pay for each pass give {how_to_price(source.path, first.handle)}"
+        warn(first.place, f"{reason} ({len(unpriced):,} in all); {advice}")
+    source.lines = []
+
+
+def _cables(source: PartialFarm, sources: Sequence[PartialFarm]) -> set[int]:
+    """The doubtful lines that end at a station, or that lead to one through other such lines."""
+    target, turbines, substations = stations_beside(source, sources)
+    doubtful = [(i, line) for i, line in enumerate(source.lines) if not line.firm]
+    stations = np.vstack([turbines, substations])
+    if not doubtful or not len(stations):
+        return set()
+    from scipy.spatial import KDTree
+
+    owners = np.array([i for i, line in doubtful for _ in 2 * line.parts])
+    ends = [placed([part[end] for part in line.parts for end in (0, -1)], line.crs, target) for _, line in doubtful]
+    xy = in_rough_metres(np.vstack([stations, *ends]), target)
+    points, cables = xy[len(stations) :], set[int]()
+    reached = KDTree(xy[: len(stations)]).query(points)[0] < AT_A_STATION_M
+    while found := set(owners[reached].tolist()) - cables:
+        cables |= found
+        reached = KDTree(points[np.isin(owners, list(found))]).query(points)[0] < 0.1
+    return cables
+
+
+def _add_crossings(source: PartialFarm, lines: list[Line]) -> None:
+    """Pieces with one name and price are joined, since a cable could slip through between two for nothing."""
+    import shapely
+
+    alike: dict[tuple[str, float | None, str], list[Line]] = {}
+    for line in lines:
+        if any(len(set(part)) < 2 for part in line.parts):
+            raise fault(line.place, "is not a line of at least two different points")
+        alike.setdefault((line.name, line.price, line.crs), []).append(line)
+    joined: dict[int, list[Ring]] = {}
+    for first, *others in alike.values():
+        pieces = [part for line in (first, *others) for part in line.parts]
+        if len(whole := shapely.get_parts(shapely.line_merge(shapely.MultiLineString(pieces)))) < len(pieces):
+            joined |= {id(first): [part.coords for part in whole]} | {id(line): [] for line in others}
+    for line in lines:
+        for part in joined.get(id(line), line.parts):
+            crossing = {"name": line.name, "line": list(map(list, part)), "cost": line.price}
+            source.add_toll("crossings", crossing, place=line.place, crs=line.crs)
+        source.used.append(f"the line {line.handle!r:.60} as crossing at {line.price:,.10g}")
