@@ -9,10 +9,11 @@ import numpy as np
 from scipy.interpolate import interpn
 from scipy.stats import weibull_min
 
+from infield.costing.evaluation import PreparedFarm
 from infield.model import Farm, Link
 from infield.routing.checks import routes_cross
 from infield.routing.router import MOST_POINTS, find_route
-from infield.routing.site import build_site
+from tests.routing.support import tolls
 
 
 class Enumeration:
@@ -27,7 +28,7 @@ class Enumeration:
         number = {station["id"]: i for i, station in enumerate(self.stations)}
         self.built = {pair(number[e["from"]], number[e["to"]]): e for e in data.get("existing", [])}
         farm = Farm.from_mapping(data)
-        site, xy, self.routes, self.metres, self.laying = build_site(farm), farm.positions(), {}, {}, {}
+        site, xy, self.routes, self.metres, self.laying = PreparedFarm(farm).site, farm.positions(), {}, {}, {}
         self.grid, self.failures, self.outputs = data.get("grid", {}), data.get("failures"), _outputs(data)
         self.ring, slack = self.rules.get("topology") == "ring", data.get("allowance", {}).get("slack", 0)
         for a, b in combinations(range(len(xy)), 2):
@@ -36,7 +37,7 @@ class Enumeration:
             if clear and metres <= self.rules.get("max_link_m", math.inf):
                 self.routes[a, b], self.metres[a, b] = points[:count].copy(), metres * (1 + slack)
                 self.metres[a, b] += _rise(data, xy[a]) + _rise(data, xy[b])
-                self.laying[a, b] = metres * data.get("installation_per_m", 0)
+                self.laying[a, b] = metres * data.get("installation_per_m", 0) + tolls(data, points[:count])
         self.cross = cache(lambda one, other: routes_cross(self.routes[one], self.routes[other]))
         self.choices, self.undelivered = cache(self._choices), cache(self._undelivered)
         self._running = cache(self._running)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tests.routing.support import star
 from tests.support import farm_data
 
 
@@ -22,7 +23,7 @@ def random_farm(seed, features=(), turbines=5):
         )
     ]
     for feature in features:
-        (FEATURES | LIFETIME | AWKWARD)[feature](data, random)
+        (FEATURES | LIFETIME | AWKWARD | TOLLS)[feature](data, random)
     return data
 
 
@@ -164,6 +165,23 @@ def _failing_ring(data, random):
     data["rules"]["topology"] = "ring"
 
 
+def _zones(data, random):
+    data["zones"] = [
+        {"polygon": star(random, random.uniform(500, 2500, 2), 1200, 6), "installation_per_m": random.uniform(50, 900)}
+        for _ in range(random.integers(1, 4))
+    ]
+
+
+def _crossings(data, random):
+    data["crossings"] = [
+        {
+            "line": np.sort(random.uniform(-500, 3500, (size, 2)), axis=0)[:, ::way].tolist(),
+            "cost": 4e5 * random.random(),
+        }
+        for size, way in zip(random.integers(2, 5, random.integers(1, 3)), (1, -1), strict=False)
+    ]
+
+
 def _rule(**rules):
     return lambda data, random: data["rules"].update(rules)
 
@@ -200,6 +218,8 @@ LIFETIME = {
     "fault": _fault,
     "farm_feeders": _farm_feeders,
 }
+
+TOLLS = {"zones": _zones, "crossings": _crossings}
 
 AWKWARD = {
     "stepped_tiers": _stepped_tiers,
@@ -238,11 +258,14 @@ def awkward_farm(seed):
     for feature in features:
         if feature != "existing" or turbines > 2:
             (FEATURES | LIFETIME | AWKWARD)[feature](data, random)
-    return _in_other_money(data, 10 ** random.uniform(-8, 4))
+    rate = 10 ** random.uniform(-8, 4)
+    for add in TOLLS.values() if seed % 5 == 4 else ():
+        add(data, random)
+    return _in_other_money(data, rate)
 
 
 _STATIONS = ("turbines", "substations")
-_MONEY = ("price_per_m", "installation_per_m", "price_per_kwh", "connections", "removal_cost", "repair_cost")
+_MONEY = ("price_per_m", "installation_per_m", "price_per_kwh", "connections", "removal_cost", "repair_cost", "cost")
 
 
 def _in_other_money(value, rate, is_money=False):

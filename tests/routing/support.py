@@ -1,6 +1,6 @@
 """Routes as plain values, and the independent answers that they are compared with."""
 
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -77,3 +77,19 @@ def brute_force_lengths(ground, ends):
     weights = np.zeros((len(nodes), len(nodes)))
     weights[i, j] = np.where(shapely.covers(roomy, lines), shapely.length(lines) + 1e-7, 0)
     return dijkstra(weights, directed=False, indices=range(len(ends)))[:, : len(ends)]
+
+
+def tolls(data, route):
+    """What a route pays for zones and crossings, by shapely. It may end on a crossing, or touch a crossing's end."""
+    line, money = shapely.LineString(route), 0.0
+    for zone in data.get("zones", ()):
+        inside = shapely.Polygon(zone["polygon"])
+        for piece in shapely.get_parts(line.intersection(inside)):
+            legs = map(shapely.LineString, pairwise(shapely.get_coordinates(piece)))
+            metres = sum(leg.length for leg in legs if leg.centroid.distance(inside.exterior) > 1e-3)
+            money += zone["installation_per_m"] * metres
+    for crossing in data.get("crossings", ()):
+        other = shapely.LineString(crossing["line"])
+        ends, points = line.boundary.union(other.boundary), shapely.get_parts(line.intersection(other))
+        money += crossing["cost"] * sum(not p.is_empty and p.distance(ends) > 1e-3 for p in points)
+    return money

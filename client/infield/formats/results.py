@@ -31,10 +31,12 @@ def result_to_mapping(result: Result, farm: Farm) -> dict[str, Any]:
         "proved_by": result.proved_by or None,
         "stop_reason": result.stop_reason,
         "lower_bound": result.lower_bound,
+        "bound_over": None if result.lower_bound is None else result.bound_over,
         "gap": result.gap,
         "cost": result.cost and asdict(result.cost),
         "energy": result.energy and asdict(result.energy) | {"availability": result.energy.availability},
         "load_flow": result.load_flow and asdict(result.load_flow),
+        "zones_m": list(result.zones_m) or None,
         "heuristic_cost": result.heuristic_cost,
         "start_cost": result.start_cost,
         "links": [_link_to_mapping(link, farm) for link in result.links],
@@ -58,6 +60,7 @@ def _link_to_mapping(link: Link, farm: Farm) -> dict[str, Any]:
         "route": [list(point) for point in link.route] or None,
         "input_route": to_users(farm, link.route) if link.route and was_projected(farm) else None,
         "kept": link.kept or None,
+        "crossings": list(link.crossings) or None,
     }
     return {key: value for key, value in mapping.items() if value is not None}
 

@@ -20,6 +20,7 @@ _PHASES: tuple[Phase, ...] = ("heuristic", "relaxation", "cores", "done")
 _MOST_MILESTONES = 2_000
 # A layout that closes less than this share of the gap is no sign that more will come.
 _FRUITFUL = 0.02
+_PATIENCE = 0.08  # seconds for each turbine
 
 
 class Stopped(Exception):
@@ -47,9 +48,12 @@ class Board:
         self._history: list[Milestone] = []
         self.best: Incumbent | None = None
         self.cost, self.bound = math.inf, -math.inf
+        self._modelled = math.inf
         self.provers: set[str] = set()  # the solvers whose cores have raised a bound
         self.improved_at = 0.0
         self.ended = False
+        self.found_at = 0.0
+        self.proven_at = math.inf  # all that the model can prove
 
     @property
     def seconds(self) -> float:
@@ -62,7 +66,7 @@ class Board:
     @property
     def cutoff(self) -> float:
         """Only layouts that cost less than this are looked for. It never rises."""
-        return self.cost - 0.9 * self.tolerance
+        return min(self.cost, self._modelled) - 0.9 * self.tolerance
 
     @property
     def tolerance(self) -> float:
@@ -73,7 +77,15 @@ class Board:
         return self.cost < math.inf and self.cost - self.bound <= self._gap * abs(self.cost)
 
     def should_stop(self) -> bool:
-        return self.ended or self.closed or self._stop.is_set() or self.seconds_left <= 0
+        return self.ended or self.closed or self.is_exhausted or self._stop.is_set() or self.seconds_left <= 0
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Only the heuristic weighs detours, so it goes on after the proof for as long as it has taken to find any."""
+        if self._prepared.rulebook.detours and self.bound < math.inf:
+            patience = _PATIENCE * self._prepared.rulebook.turbines
+            return self.seconds > max(self.proven_at, 2 * self.found_at) + patience
+        return self.proven_at < math.inf
 
     def heed(self) -> None:
         if self.should_stop():
@@ -95,8 +107,13 @@ class Board:
             if not faults:
                 if self.cost - cost > _FRUITFUL * (cost - self.bound) or self.bound == -math.inf:
                     self.improved_at = self.seconds
-                self.cost = cost
+                self.cost, self.found_at = cost, self.seconds
                 self._announce(self.best.result)
+
+    def note_modelled(self, cost: float) -> None:
+        """The model knows no detours. No bound can rise above the cost that a layout has there, so none is sought."""
+        with self._lock:
+            self._modelled = min(self._modelled, cost)
 
     def raise_bound(self, bound: float) -> None:
         with self._lock:

@@ -65,6 +65,7 @@ class Improver:
     def _publish(self) -> None:
         best, known = self._explorer.best, self._board.best
         assert known
+        self._board.note_modelled(self._workspace.least_undetoured)
         if (best.faults, best.cost) < (known.faults, known.cost):
             self._workspace.show(best)
             self._board.offer(self._workspace.layout)

@@ -23,7 +23,7 @@ from infield.exact.proving.guide import Guide
 from infield.exact.proving.proof import Proof, Subproblem
 from infield.exact.proving.prover import Prover
 from infield.exact.proving.relaxation import Snapshot
-from infield.exact.units import PROOF
+from infield.exact.units import FLOORS, PROOF
 from infield.heuristics import efforts
 from infield.heuristics.pooling.pool import Feeders
 from infield.heuristics.search.layouts import is_forest
@@ -32,7 +32,7 @@ from infield.heuristics.units import SEARCH, STRINGS, search_units
 from infield.heuristics.workspace import Workspace
 from infield.kernels import load, usable_cores
 from infield.model import Farm, Link, Options, Progress, Result
-from infield.routing.units import POLYGONS, SEABED
+from infield.routing.units import BENDS, LANES, POLYGONS, SEABED
 
 # Turbines. Branching does little for the bound of such a farm, and its layout can always be bettered somewhere.
 _LARGE_FARM = 300
@@ -74,6 +74,8 @@ def optimise(
 def get_ready(farm: Farm | None = None) -> None:
     """Loads what every farm needs, and what this one does. That must not count toward a time limit."""
     load(PROOF, *(search_units(farm) if farm else [SEARCH]))
+    if farm and farm.rules.allows_detours and (farm.zones or farm.crossings):
+        load(FLOORS)
     load_ortools()
     if farm and has_load_flow(farm):
         load_library()
@@ -81,7 +83,7 @@ def get_ready(farm: Farm | None = None) -> None:
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    load(SEARCH, STRINGS, PROOF, POLYGONS, SEABED)
+    load(SEARCH, STRINGS, PROOF, POLYGONS, SEABED, BENDS, LANES, FLOORS)
     get_ready()
 
 
@@ -164,6 +166,8 @@ class _Optimiser:
         fruitful = board.seconds < 2 * board.improved_at + self._prepared.rulebook.turbines / 50
         if self._prepared.rulebook.turbines > _LARGE_FARM:
             return 0.9 if thread % 2 else 0.6 if self._threads > 1 else 0.7
+        if self._prepared.rulebook.detours and board.cutoff < board.cost - 2 * board.tolerance:
+            return 0.9 if thread % 2 else 0.4 if self._threads == 1 else 0.0
         if self._threads == 1:
             return 0.4 if fruitful else 0.1
         return (0.8 if fruitful else 0.15) if thread % 4 == 1 else 0.0

@@ -1,4 +1,4 @@
-"""The unit in which the proof's kernels are compiled."""
+"""The units in which the proof's kernels are compiled."""
 
 from infield.kernels import Unit
 
@@ -9,3 +9,4 @@ PROOF = Unit(
         for name in ("cuts.blossoms", "cuts.set_growth", "proving.primal_dual", "program.links", "program.rows")
     ),
 )
+FLOORS = Unit("floors", "infield.exact.floors.cells")

@@ -12,6 +12,8 @@ _SWEEPS = 24
 _QUICK_WORK = 10  # times that of `instant`
 _MELTINGS = 32
 _STRING_TRIALS = 20  # for each turbine, in place of local search
+# A detour is thought to cost these multiples of its least, in turn.
+_DETOUR_WEIGHTS = (4.0, 1.5, 8.0, 2.5)
 _THOROUGH_TRIALS = 8_000_000
 
 
@@ -62,7 +64,11 @@ def quick(workspace: Workspace) -> Candidate:
         workspace.restore(best)
         workspace.anneal(300 * min(size, 100), hot=1.2, region=100, afresh=True)
         best = best.or_better(workspace.appraise())
-    return best.or_better(workspace.anneal_from(best, 3 * trials, hot=hot))
+    best = best.or_better(workspace.anneal_from(best, 3 * trials, hot=hot))
+    for weight in _DETOUR_WEIGHTS if workspace.rulebook.detours else ():
+        workspace.weigh_detours(weight)
+        best = best.or_better(workspace.anneal_from(best, trials, hot=hot))
+    return best
 
 
 def thorough(workspace: Workspace) -> Candidate:
@@ -75,10 +81,14 @@ def thorough(workspace: Workspace) -> Candidate:
 
 def follow(workspace: Workspace, ends: Ends) -> tuple[Candidate, bool]:
     """Carry a layout over to this placement by local search alone. Also says whether it needed no repair."""
+    rulebook = workspace.rulebook
+    workspace.weigh_detours(_DETOUR_WEIGHTS[0])
     workspace.load(ends)
     intact = workspace.seems_valid
-    if workspace.rulebook.coupled or len(workspace.rulebook.output):  # Local search does not see all their costs.
-        return workspace.polish(workspace.appraise()), intact
+    if rulebook.coupled or len(rulebook.output) or rulebook.detours:  # Local search does not see all their costs.
+        found = workspace.polish(workspace.appraise())
+        workspace.weigh_detours(0.0)
+        return found, intact and not (rulebook.detours and found.faults)
     workspace.descend(thorough=not intact)
     return workspace.appraise(), intact
 

@@ -23,7 +23,7 @@ from infield.kernels import load, usable_cores
 from infield.model import Effort, Estimate, Farm, InputError, Result
 from infield.model.estimate import checked_batch_substations, checked_positions
 from infield.model.options import check_effort, check_seed
-from infield.routing.units import POLYGONS, SEABED
+from infield.routing.units import BENDS, LANES, POLYGONS, SEABED
 
 _EFFORTS = {"instant": efforts.instant, "quick": efforts.quick, "thorough": efforts.thorough}
 
@@ -171,4 +171,4 @@ class Estimator:
 
 def warm_up() -> None:
     """Compile every kernel that estimates and evaluations use, or load it from the cache."""
-    load(SEARCH, STRINGS, POLYGONS, SEABED)
+    load(SEARCH, STRINGS, POLYGONS, SEABED, BENDS, LANES)

@@ -1,5 +1,7 @@
 """One thread's search on one farm."""
 
+import math
+
 import numpy as np
 from cachetools import LRUCache
 from numpy.typing import NDArray
@@ -36,6 +38,7 @@ class Workspace:
         self.search = self._at_best_prices = self._priced(price_by_load(prepared.rulebook, loads))
         self._by_offer: LRUCache[bytes, Search] = LRUCache(_KEPT_OFFERS)
         self._shown: Candidate | None = None
+        self.least_undetoured = math.inf  # of all valid layouts that it has appraised
         self._tally = self.search.tree.tally[0]
         self._tiers = self.layout.purchases["tier"]
         self._work = _WORK + _WORK_PER_CORNER * len(prepared.site.corners)
@@ -49,6 +52,11 @@ class Workspace:
         self.search.random[0] = seed
         self._tally["placed"] = False
         self.allow_work()
+        self.weigh_detours(0.0)
+
+    def weigh_detours(self, weight: float) -> None:
+        """Let links cross for this many times the least that a detour costs, or with 0 not at all. Load afterwards."""
+        self._tally["detour_weight"] = weight * self.rulebook.detours
 
     def allow_work(self, times: int = 1) -> None:
         """Wide clearances make a maze of a farm, and routing through it could take any time. This bounds that."""
@@ -135,7 +143,10 @@ class Workspace:
         """The search's layout by its own reckoning, under the offer of another. That will do for ranking starts."""
         tally, ends = self._tally, self.search.draft[: store_layout(self.search, self.search.draft)].copy()
         return Candidate(
-            int(tally["overload"] + tally["ends"] + tally["faults"]), float(tally["cost"]), ends, like.tiers
+            int(tally["overload"] + tally["ends"] + tally["faults"]),
+            float(tally["cost"] + tally["detours"]),
+            ends,
+            like.tiers,
         )
 
     def appraise(self) -> Candidate:
@@ -143,5 +154,7 @@ class Workspace:
         return self._show(*submit(self.search, self.rulebook, self.layout))
 
     def _show(self, cost: float, faults: int, links: int) -> Candidate:
+        if self.rulebook.detours and not faults:
+            self.least_undetoured = min(self.least_undetoured, float(self.layout.summary[0]["undetoured"]))
         self._shown = Candidate(faults, cost, self.search.draft[:links].copy(), self._tiers.copy())
         return self._shown

@@ -2,6 +2,7 @@
 
 from infield.costing.cabling import choose_cables
 from infield.costing.cost import find_gradient, measure_links, price_layout
+from infield.costing.detours import take_detours
 from infield.costing.layout import MOST_FAULTS, Layout, add_flows, route_of
 from infield.costing.outages import find_lost_power, size_rings
 from infield.costing.rulebook import Rulebook, is_on_sale
@@ -9,6 +10,7 @@ from infield.costing.units import COSTING
 from infield.kernels import heed, inlined, kernel
 from infield.routing.checks import keeps_clearance, nearest_pass, routes_cross, trespass
 from infield.routing.chords import find_suspects, set_chord
+from infield.routing.lanes.spacing import crowded_by
 from infield.routing.site import Site, misplacement
 
 (
@@ -28,7 +30,8 @@ from infield.routing.site import Site, misplacement
     CROSSING,
     TOO_MANY_FEEDERS,
     TOO_WEAK,
-) = range(16)
+    CROWDED,
+) = range(17)
 
 
 @inlined
@@ -116,23 +119,38 @@ def _check_routes(site: Site, layout: Layout) -> None:
             _fault(layout, TRESPASSING, i, place)
         set_chord(layout.chords, i, route)
         suspects = find_suspects(layout.chords, i, i) if layout.summary[0].faults < MOST_FAULTS else 0
+        crosses = False
         for j in layout.chords.suspects[:suspects]:
             if routes_cross(route_of(layout.points, layout.links[j]), route):
                 _fault(layout, CROSSING, j, i)
+                crosses = True
+        if site.spacing.spacing_m and not crosses and layout.summary[0].faults < MOST_FAULTS:
+            beside, link.beside_m = crowded_by(site, layout.xy, layout.web, i)
+            if beside >= 0:
+                _fault(layout, CROWDED, i, beside)
 
 
-@COSTING.entry
-def appraise(rulebook: Rulebook, site: Site, layout: Layout) -> tuple[float, int]:
-    """Choose the cables that are not given, price the layout and check it. Returns its cost and number of faults."""
-    summary = layout.summary[0]
-    summary.faults = 0
-    add_flows(rulebook, layout)
+@kernel
+def _price(rulebook: Rulebook, site: Site, layout: Layout) -> None:
     measure_links(rulebook, site, layout)
     choose_cables(rulebook, layout)
     if len(rulebook.output):
         size_rings(rulebook, layout, False)
     find_lost_power(rulebook, layout)
     price_layout(rulebook, layout)
+
+
+@COSTING.entry
+def appraise(rulebook: Rulebook, site: Site, layout: Layout) -> tuple[float, int]:
+    """Choose the cables and detours that are not given, price the layout and check it. Returns its cost and faults."""
+    summary = layout.summary[0]
+    summary.faults = 0
+    add_flows(rulebook, layout)
+    _price(rulebook, site, layout)
+    summary.undetoured = summary.total
+    if rulebook.detours:
+        take_detours(rulebook, site, layout)
+        _price(rulebook, site, layout)
     find_gradient(rulebook, site, layout)
     _check_stations(rulebook, site, layout)
     _check_links(rulebook, layout)

@@ -2,10 +2,19 @@
 
 from infield.costing.cabling import add_up_purchases, is_kept
 from infield.costing.layout import Layout, route_of
-from infield.costing.link_cost import cable_metres, failure_count, has_rises, laying_cost, rise
+from infield.costing.link_cost import (
+    cable_metres,
+    failure_count,
+    has_rises,
+    laying_cost,
+    rise,
+    route_metre_price,
+    toll_on,
+)
 from infield.costing.rulebook import Rulebook, loss_per_m, reached_tier
 from infield.costing.units import COSTING
 from infield.kernels import kernel
+from infield.routing.bends.refraction import add_zone_gradient
 from infield.routing.router import add_length_gradient
 from infield.routing.site import Site
 
@@ -25,7 +34,7 @@ def measure_links(rulebook: Rulebook, site: Site, layout: Layout) -> None:
         junctions[station].rise_m = rise(rulebook, site, layout.xy[station, 0], layout.xy[station, 1])[0]
     for link in layout.links[: layout.summary[0].links]:
         link.cable_m = cable_metres(rates, link.length_m, junctions[link.tail].rise_m + junctions[link.head].rise_m)
-        link.laying = laying_cost(rates, link.length_m)
+        link.laying = laying_cost(rates, link.length_m, toll_on(site, route_of(layout.points, link)))
 
 
 @kernel
@@ -66,8 +75,11 @@ def find_gradient(rulebook: Rulebook, site: Site, layout: Layout) -> None:
         gradient[station, 0] = gradient[station, 1] = 0.0
     for link in layout.links[: layout.summary[0].links]:
         anchors = layout.anchors[link.first : link.first + link.count]
-        per_m = link.price_per_m * rates.stretch + (0.0 if link.kept else rates.installation_per_m)
+        per_m = link.price_per_m * rates.stretch if link.kept else route_metre_price(rates, link.price_per_m)
         add_length_gradient(site, route_of(layout.points, link), anchors, per_m, gradient)
+        if len(site.tolls.walls) and not link.kept:
+            worth = link.worth_of_metre if rulebook.detours else site.tolls.worth_of_metre
+            add_zone_gradient(site, route_of(layout.points, link), anchors, worth, per_m, gradient)
         if rates.depth_factor and len(site.bottom.depth):
             for station in (link.tail, link.head):
                 _, east, north = rise(rulebook, site, layout.xy[station, 0], layout.xy[station, 1])

@@ -11,6 +11,7 @@ import numpy as np
 from infield.costing.check import appraise
 from infield.costing.energy import HOURS_PER_YEAR, loss_watts
 from infield.costing.layout import LaidLink, Layout, add_link, new_layout
+from infield.costing.link_cost import dearest_metre
 from infield.costing.load_flow import Flows, NoSolution, flow_warnings, has_load_flow, solve_load_flow
 from infield.costing.rulebook import build_rulebook
 from infield.costing.units import COSTING
@@ -21,6 +22,7 @@ from infield.model.errors import InputError
 from infield.model.farm import Farm
 from infield.model.fields import suggestion
 from infield.model.result import Cost, Energy, Link, Result
+from infield.routing.bends.paying import list_amounts
 from infield.routing.checks import TOUCH_M
 from infield.routing.site import build_site, optional_units
 
@@ -39,7 +41,7 @@ class PreparedFarm:
         load(COSTING, *optional_units(farm))
         self.farm = farm
         self.rulebook = build_rulebook(farm)
-        self.site = build_site(farm)
+        self.site = build_site(farm, dearest_metre(self.rulebook) if farm.zones or farm.crossings else math.inf)
         self.xy = farm.positions()
 
     @cached_property
@@ -67,9 +69,13 @@ class PreparedFarm:
         summary, ids = layout.summary[0], [station.id for station in self.farm.stations]
         laid = layout.links[: summary["links"]]
         flows, doubts = self._flows(layout)
-        links = []
+        links, zones, zones_m = [], len(self.farm.zones), np.zeros(len(self.farm.zones))
         for row, link in enumerate(laid):
             route = layout.points[link["first"] : link["first"] + link["count"]]
+            amounts = np.zeros(len(self.site.charges.tolls))
+            if len(amounts) and not link["kept"]:
+                list_amounts(self.site.charges, route, amounts)
+                zones_m += amounts[:zones]
             links.append(
                 Link(
                     from_id=ids[link["tail"]],
@@ -82,6 +88,7 @@ class PreparedFarm:
                     cable_m=float(link["cable_m"]),
                     current_a=float(flows.current_a[row]) if flows else None,
                     voltage_pu=float(flows.voltage_pu[row]) if flows else None,
+                    crossings=tuple(np.arange(len(amounts) - zones).repeat(amounts[zones:].astype(int)).tolist()),
                 )
             )
         return Result(
@@ -92,6 +99,8 @@ class PreparedFarm:
             warnings=(*self.warnings, *layout_warnings(self.farm, self.rulebook, layout), *doubts),
             energy=self._energy(laid) if self.farm.losses else None,
             load_flow=flows.summary if flows else None,
+            bound_over="all_routes" if self.rulebook.detours else "shortest_routes",
+            zones_m=tuple(zones_m.tolist()),
         )
 
     def _flows(self, layout: Layout) -> tuple[Flows | None, list[str]]:
@@ -167,4 +176,4 @@ def _route(field: str, points: Sequence[tuple[float, float]], tail: Floats, head
     for candidate in (route, route[::-1].copy()):
         if max(math.dist(candidate[0], tail), math.dist(candidate[-1], head)) <= TOUCH_M:
             return candidate
-    raise InputError(field, "does not join the link's stations; leave the route out to have the shortest one taken")
+    raise InputError(field, "does not join the link's stations; leave the route out to have one found")

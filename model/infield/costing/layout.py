@@ -24,6 +24,7 @@ from infield.kernels import (
 from infield.routing.chords import Chords, new_chords
 from infield.routing.router import MOST_POINTS, find_route, route_length
 from infield.routing.site import Site
+from infield.routing.web import Web, new_web
 
 MOST_FAULTS = 100
 # Room for the bends of a whole layout.
@@ -42,12 +43,15 @@ class LaidLink(Record):
     nearest: Int32  # the other station that the route passes closest
     spare: bool
     kept: bool
+    free: bool  # its route is neither given nor yet laid among the others
     mw: float
     length_m: float
     cable_m: float
     laying: float  # what a new cable on this route costs besides its metres
     lost_mw: float  # in the mean, while it is out of service
     nearest_m: float
+    beside_m: float  # from the cable that it comes too near
+    worth_of_metre: float  # in tolls, when its route was chosen
     price_per_m: float  # of cable, for life: losses and failures included
     cost: float  # for life, less the removal that it saves
 
@@ -77,6 +81,7 @@ class Summary(Record):
     connections: float
     outages: float
     total: float
+    undetoured: float  # the total with every link on its own route
 
 
 @bundle
@@ -90,6 +95,7 @@ class Layout(NamedTuple):
     bought_m: Floats  # of each type
     rings: Records[Stretch]
     chords: Chords
+    web: Web  # of the same points; no strands without detours
     faults: IntTable  # rows of (kind, subject, detail)
     gradient: Points
     summary: Records[Summary]
@@ -104,16 +110,18 @@ def new_layout(rulebook: Rulebook, xy: Points, links: int = 0, points: int = 0) 
     """An empty layout, with room for any that a search finds, or for the given number of links and points."""
     links = max(links, most_links(rulebook))
     points += min((links + 1) * MOST_POINTS, ROUTE_POINTS + 2 * links)
+    bends, anchors = roomy((points, 2), np.float64), roomy((points,), np.int32)
     return Layout(
         xy=xy,
         links=LaidLink.zeros(links),
-        points=roomy((points, 2), np.float64),
-        anchors=roomy((points,), np.int32),
+        points=bends,
+        anchors=anchors,
         junctions=Junction.zeros(len(xy)),
         purchases=Purchase.zeros(len(rulebook.cables)),
         bought_m=np.zeros(len(rulebook.cables)),
         rings=Stretch.zeros(2 * links if len(rulebook.output) else 0),
         chords=new_chords(links),
+        web=new_web(links * rulebook.detours, bends, anchors),
         faults=np.zeros((MOST_FAULTS, 3), np.int32),
         gradient=np.zeros_like(xy),
         summary=Summary.zeros(1),
@@ -139,7 +147,7 @@ def append_link(rulebook: Rulebook, layout: Layout, tail: int, head: int, spare:
     summary = layout.summary[0]
     link = layout.links[summary.links]
     summary.links += 1
-    link.tail, link.head, link.spare, link.given_cable = tail, head, spare, cable
+    link.tail, link.head, link.spare, link.given_cable, link.free = tail, head, spare, cable, True
     link.built, link.first, link.count = find_built(rulebook.built, tail, head), summary.points, 0
     return link
 
@@ -148,7 +156,7 @@ def append_link(rulebook: Rulebook, layout: Layout, tail: int, head: int, spare:
 def add_link(
     rulebook: Rulebook, site: Site, layout: Layout, tail: int, head: int, spare: bool, cable: int, route: Points
 ) -> None:
-    """Add a link on the given route from tail to head, or on the shortest if `route` is empty."""
+    """Add a link on the given route from tail to head, or on its own if `route` is empty."""
     link = append_link(rulebook, layout, tail, head, spare, cable)
     points, anchors = layout.points[link.first :], layout.anchors[link.first :]
     a, b = min(tail, head), max(tail, head)
@@ -158,7 +166,7 @@ def add_link(
     elif len(route) == 0:
         link.count, link.length_m, _ = find_route(site, layout.xy, a, b, points[:MOST_POINTS], anchors[:MOST_POINTS])
     else:
-        link.count = len(route)
+        link.count, link.free = len(route), False
         for i in range(len(route)):
             source = i if tail < head else len(route) - 1 - i
             points[i, 0], points[i, 1], anchors[i] = route[source, 0], route[source, 1], -1

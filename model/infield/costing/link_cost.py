@@ -1,13 +1,19 @@
 """The one form of a link's cost: its metres of cable times a price for its load, and terms that do not go by them.
 
-Those terms are the laying of a new cable, and the failures that a cable has whatever its length.
+Those terms are the laying of a new cable with its tolls, and the failures that a cable has whatever its length.
 """
 
-from infield.costing.rulebook import Rates, Rulebook
+import numpy as np
+
+from infield.costing.rulebook import Rates, Rulebook, loss_table
 from infield.costing.units import COSTING
-from infield.kernels import Floats, inlined
+from infield.kernels import Floats, Points, inlined
+from infield.routing.bends.paying import route_toll
 from infield.routing.bottom import sounding
 from infield.routing.site import Site
+
+# Even a free cable should not go any distance to save a toll.
+LEAST_WORTH = 1e-12
 
 
 @COSTING.entry
@@ -31,8 +37,20 @@ def cable_metres(rates: Rates, length_m: float, rises_m: float) -> float:
 
 
 @inlined
-def laying_cost(rates: Rates, length_m: float) -> float:
-    return length_m * rates.installation_per_m
+def laying_cost(rates: Rates, length_m: float, toll: float) -> float:
+    return length_m * rates.installation_per_m + toll
+
+
+@inlined
+def toll_on(site: Site, route: Points) -> float:
+    """What a new cable pays for zones and crossings."""
+    return route_toll(site.charges, route) if len(site.charges.tolls) else 0.0
+
+
+@inlined
+def route_metre_price(rates: Rates, price_per_m: float) -> float:
+    """What one more metre of a new cable's route costs."""
+    return price_per_m * rates.stretch + rates.installation_per_m
 
 
 @inlined
@@ -50,3 +68,13 @@ def failure_costs(rulebook: Rulebook, lost_mw: Floats) -> tuple[Floats, Floats]:
 def lost_share(rulebook: Rulebook) -> float:
     """The share of its load that a failed cable is sure to lose. In a ring that depends on the other cables."""
     return 0.0 if rulebook.ring else float(rulebook.rates[0]["mean_output"])
+
+
+def dearest_metre(rulebook: Rulebook) -> float:
+    """What a metre of route costs at the greatest load. A route that suits it is never dearer than the shortest."""
+    cables, rates = rulebook.cables, rulebook.rates[0]
+    on_sale = np.isfinite(cables["best_price"])
+    mw = np.array([min(cables["capacity_mw"][on_sale].max(), rulebook.stations["power_mw"].sum())])
+    price = (loss_table(rulebook, mw)[:, 0] + np.where(on_sale, rulebook.tier_price[:, 0], np.inf)).min()
+    price += failure_costs(rulebook, mw * lost_share(rulebook))[0][0]
+    return max(float(price * rates["stretch"] + rates["installation_per_m"]), LEAST_WORTH)

@@ -76,6 +76,7 @@ class Rulebook(NamedTuple):
     max_cable_types: int
     ring: bool
     balanced: bool
+    detours: bool
     coupled: bool  # a limit on types or a price tier ties one link's cable to the others'
 
 
@@ -152,6 +153,7 @@ def build_rulebook(farm: Farm) -> Rulebook:
         max_cable_types=max_cable_types,
         ring=ring,
         balanced=farm.rules.balanced,
+        detours=farm.rules.allows_detours,
         coupled=max_cable_types < len(cables) or table.shape[1] > 1,
     )
 

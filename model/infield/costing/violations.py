@@ -73,6 +73,9 @@ class _Wording:
                 return f"is {link['length_m']:,.0f} m long, and max_link_m is {self.rulebook.max_link_m:g}"
             case check.TOO_CLOSE:
                 return self.close_pass(row)
+            case check.CROWDED:
+                apart = f"{link['beside_m']:.1f} m from {self.link(detail)}"
+                return f"passes {apart}, and spacing_m is {self.farm.rules.spacing_m:g}"
             case check.TRESPASSING:
                 return f"runs {PLACES[detail]}"
         return f"crosses {self.link(detail)}"
@@ -130,6 +133,11 @@ def farm_warnings(farm: Farm) -> list[str]:
         degrees = span < 2 and np.abs(xy).max() <= 360
         unit = "degrees of longitude and latitude" if degrees else "kilometres"
         found.append(f"the whole farm is {span:.3g} m across: x and y must be metres, but look like {unit}")
+    rules = farm.rules
+    if rules.approach_radius_m < (rules.spacing_m or 0):
+        found.append("rules.approach_m is less than spacing_m, so no two cables can end at one station")
+    if rules.approach_m is not None and not rules.spacing_m:
+        found.append("rules.approach_m does nothing without spacing_m")
     return found + _unlikely_rates(farm)
 
 

@@ -10,27 +10,28 @@ from pydantic import Field, field_validator, model_validator
 
 from infield.model import limits
 from infield.model.errors import InputError
-from infield.model.fields import Amount, Coordinate, Many, Part, suggestion
+from infield.model.fields import Amount, Many, Part, suggestion
 from infield.model.parts import (
     Allowance,
     Cable,
     Connections,
+    Crossing,
     ExistingCable,
     Failures,
     Fraction,
     Grid,
     Losses,
     Metres,
+    Polygon,
     Rules,
     Station,
     Substation,
     Turbine,
     TurbinePower,
     Voltage,
+    Zone,
 )
 from infield.model.seabed import Seabed
-
-Polygon = Annotated[Many[tuple[Coordinate, Coordinate]], Field(min_length=3)]
 
 # 3 × 3.6 MW must fit a cable of 10.8 MW, whatever the rounding.
 POWER_SLACK = 1 + 1e-9
@@ -60,6 +61,8 @@ class Farm(Part):
     boundary: Polygon | None = Field(None, description="Cables stay inside; touching is allowed.")
     obstacles: Many[Polygon] = Field((), description="Cables stay outside; touching is allowed.")
     seabed: Seabed | None = None
+    zones: Many[Zone] = Field((), description="Ground where laying costs more.")
+    crossings: Many[Crossing] = Field((), description="Other people's pipes and cables.")
     existing: Many[ExistingCable] = Field((), description="Cables that are already built.")
 
     @property
@@ -94,6 +97,11 @@ class Farm(Part):
             if _size(data.get("obstacles")):
                 vertices += sum(max(_size(obstacle), 1) for obstacle in data["obstacles"])
             limits.check_limit("obstacles", vertices, limits.POLYGON_VERTICES, "polygon vertices")
+            for key, shape in (("zones", "polygon"), ("crossings", "line")):
+                entries = data[key] if _size(data.get(key)) else ()
+                limits.check_limit(key, len(entries), limits.TOLLS, key)
+                vertices = sum(_size(entry.get(shape)) for entry in entries if isinstance(entry, Mapping))
+                limits.check_limit(key, vertices, limits.TOLL_VERTICES, "vertices")
         return data
 
     @field_validator("turbines", mode="before")
@@ -172,10 +180,12 @@ class Farm(Part):
         polygons = {f"obstacles[{i}]": obstacle for i, obstacle in enumerate(self.obstacles)}
         if self.boundary:
             polygons["boundary"] = self.boundary
-        if polygons:
-            from infield.model.polygons import check_polygons
+        zones = {f"zones[{i}].polygon": zone.polygon for i, zone in enumerate(self.zones)}
+        for field, group in (("obstacles", polygons), ("zones", zones)):
+            if group:
+                from infield.model.polygons import check_polygons
 
-            check_polygons(polygons)
+                check_polygons(field, group)
 
 
 def _size(value: Any) -> int:

@@ -35,6 +35,7 @@ Voltage = Annotated[Positive, _at_most(1_000, "kV", "volts")]
 FaultCurrent = Annotated[Positive, _at_most(1_000, "kA", "amperes")]
 WindSpeed = Annotated[Amount, Field(le=200)]
 Metres = Annotated[Amount, Field(le=100_000)]
+Polygon = Annotated[Many[tuple[Coordinate, Coordinate]], Field(min_length=3)]
 
 
 class Station(Part):
@@ -182,6 +183,19 @@ class Rules(Part):
     max_link_m: Positive | None = None
     max_feeders: Count | None = Field(None, description="Most cables at all substations together.")
     balanced: bool = Field(False, description="The turbine counts of any two feeders differ by at most one.")
+    detours: bool = Field(False, description="A link may take a longer route, round other cables.")
+    spacing_m: Metres | None = Field(None, description="Distance between any two cables. It implies `detours`.")
+    approach_m: Metres | None = Field(
+        None, description="Cables may close in this near a substation, or a turbine of both. Ten spacings if absent."
+    )
+
+    @property
+    def allows_detours(self) -> bool:
+        return self.detours or bool(self.spacing_m)
+
+    @property
+    def approach_radius_m(self) -> float:
+        return 10 * (self.spacing_m or 0.0) if self.approach_m is None else self.approach_m
 
     @field_validator("topology", mode="before")
     @classmethod
@@ -189,6 +203,25 @@ class Rules(Part):
         if not isinstance(value, str) or value not in get_args(Topology):
             raise ValueError(f"unknown topology {value!r:.40}; {suggestion(value, list(get_args(Topology)))}")
         return value
+
+
+class Zone(Part):
+    name: str = Field("", max_length=200)
+    polygon: Polygon
+    installation_per_m: Amount = Field(description="Added to each new horizontal metre inside. Zones add up.")
+
+
+class Crossing(Part):
+    name: str = Field("", max_length=200)
+    line: Many[tuple[Coordinate, Coordinate]] = Field(min_length=2)
+    cost: Amount = Field(description="Paid each time that a new cable passes through.")
+
+    @field_validator("line")
+    @classmethod
+    def _has_length(cls, line: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        if len(set(line)) < 2:
+            raise ValueError("needs at least two different points")
+        return line
 
 
 class ExistingCable(Part):

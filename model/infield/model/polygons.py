@@ -14,11 +14,11 @@ Vertices = Sequence[tuple[float, float]]
 _EDGES_AT_ONCE = 20
 
 
-def check_polygons(polygons: Mapping[str, Vertices]) -> None:
-    """By the names of their fields."""
+def check_polygons(together: str, polygons: Mapping[str, Vertices]) -> None:
+    """By the names of their fields. A fault of several is put down to the field `together`."""
     vertices = sum(map(len, polygons.values()))
     if vertices * (vertices - 1) // 2 > limits.CROSSING_EDGES:
-        _check_tangles("obstacles" if len(polygons) > 1 else next(iter(polygons)), [*polygons.values()])
+        _check_tangles(together if len(polygons) > 1 else next(iter(polygons)), [*polygons.values()])
     for field, ring in polygons.items():
         if len(set(ring)) < 3:
             raise InputError(field, "needs at least three different vertices")

@@ -6,6 +6,7 @@ from typing import Literal
 Status = Literal["optimal", "feasible", "infeasible", "invalid"]
 # "gap": the requested gap was reached. "exhausted": the model has nothing more to prove, yet a gap remains.
 StopReason = Literal["gap", "time_limit", "cancelled", "infeasible", "exhausted"]
+BoundOver = Literal["shortest_routes", "all_routes"]
 Phase = Literal["heuristic", "relaxation", "cores", "done"]
 
 
@@ -14,7 +15,8 @@ class Link:
     """One cable. `to_id` is the end nearer the substation; a spare cable has load 0.
 
     `length_m` is that of the route, and `cable_m` what is bought for it. The load flow gives `current_a`, and
-    `voltage_pu` at `from_id`. A link given to `evaluate` needs only its ends.
+    `voltage_pu` at `from_id`. `crossings` has the place in `Farm.crossings` of each one that is paid for, once for each
+    pass. A link given to `evaluate` needs only its ends.
     """
 
     from_id: str
@@ -27,6 +29,7 @@ class Link:
     cable_m: float | None = None
     current_a: float | None = None
     voltage_pu: float | None = None
+    crossings: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,8 @@ class Result:
     """`solver` is "heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout.
 
     `found_by` is "heuristic", "start" or a solver. `proved_by` is "counting", or "relaxation" with any solver that
-    raised the bound, joined by "+". Either is empty where there is nothing to say.
+    raised the bound, joined by "+". Either is empty where there is nothing to say. `zones_m` has the new metres in each
+    of `Farm.zones`.
     """
 
     status: Status
@@ -104,6 +108,8 @@ class Result:
     proved_by: str = ""
     energy: Energy | None = None
     load_flow: LoadFlow | None = None
+    bound_over: BoundOver = "shortest_routes"
+    zones_m: tuple[float, ...] = ()
 
     @property
     def valid(self) -> bool:

@@ -33,7 +33,7 @@ def routes_cross(r: Points, s: Points) -> bool:
         for j in range(1, len(s)):
             c, d = point_at(s, j - 1), point_at(s, j)
             last_side, side = side, leftness(a, b, d)
-            if ((last_side > reach) & (side > reach)) | ((last_side < -reach) & (side < -reach)):
+            if _on_one_side(last_side, side, reach):
                 continue
             if _segments_cross(a, b, c, d):
                 return True
@@ -43,7 +43,30 @@ def routes_cross(r: Points, s: Points) -> bool:
                 touch |= gap_squared(a, b, d) < _TOUCH_SQUARED
             if _may_switch(left_r, left_s, together):
                 touch |= gap_squared(c, d, b) < _TOUCH_SQUARED
-    return touch and _cross_in_contact(r, s)
+    return touch and _passes_in_contact(r, s) > 0
+
+
+@ROUTES.entry
+def count_passes(r: Points, s: Points) -> int:
+    """How often one polyline passes from one side of the other to its other side."""
+    passes, touch = 0, False
+    for i in range(1, len(r)):
+        heed()
+        a, b = point_at(r, i - 1), point_at(r, i)
+        reach, side = TOUCH_M * distance(a, b), leftness(a, b, point_at(s, 0))
+        for j in range(1, len(s)):
+            c, d = point_at(s, j - 1), point_at(s, j)
+            last_side, side = side, leftness(a, b, d)
+            if not _on_one_side(last_side, side, reach):
+                passes += _segments_cross(a, b, c, d)
+                touch |= j < len(s) - 1 and gap_squared(a, b, d) < _TOUCH_SQUARED
+                touch |= i < len(r) - 1 and gap_squared(c, d, b) < _TOUCH_SQUARED
+    return passes + (_passes_in_contact(r, s) if touch else 0)
+
+
+@inlined
+def _on_one_side(one: float, other: float, reach: float) -> bool:
+    return ((one > reach) & (other > reach)) | ((one < -reach) & (other < -reach))
 
 
 @inlined
@@ -65,18 +88,18 @@ def _segments_cross(a: Point, b: Point, c: Point, d: Point) -> bool:
 
 
 @kernel
-def _cross_in_contact(r: Points, s: Points) -> bool:
+def _passes_in_contact(r: Points, s: Points) -> int:
     """Once each route has a point wherever the other has one on it, a shared stretch is a run of shared points."""
     room = len(r) + len(s)
     while True:
         split_r, split_s = borrow((room, 2), np.float64), borrow((room, 2), np.float64)
         size_r, size_s = _split(r, s, split_r), _split(s, r, split_s)
         fits, whole_r, whole_s = max(size_r, size_s) <= room, split_r[:size_r], split_s[:size_s]
-        crosses = fits and (_changes_side(whole_r, whole_s) or _changes_side(whole_s, whole_r))
+        passes = max(_changes_of_side(whole_r, whole_s), _changes_of_side(whole_s, whole_r)) if fits else 0
         give_back((split_r, split_s))
         heed()
         if fits:
-            return crosses
+            return passes
         room = max(size_r, size_s)  # Only a route that doubles back has one point of the other on it twice.
 
 
@@ -102,26 +125,25 @@ def _split(route: Points, other: Points, out: Points) -> int:
 
 
 @kernel
-def _changes_side(r: Points, s: Points) -> bool:
+def _changes_of_side(r: Points, s: Points) -> int:
     """Walks along s, and compares the side from which it joins r with the side to which it leaves."""
-    previous, came_from = -1, 0
+    previous, came_from, changes = -1, 0, 0
     for j in range(len(s)):
         if stopping():
-            return False
+            return 0
         shared = -1
         for i in range(len(r) - 1, -1, -1):
             if (r[i, 0] - s[j, 0]) ** 2 + (r[i, 1] - s[j, 1]) ** 2 < _TOUCH_SQUARED:
                 shared = i
         if previous < 0 or shared < 0 or abs(shared - previous) != 1:
-            if previous >= 0 and came_from * _side(r, previous, point_at(s, j)) < 0:
-                return True
-            came_from = _side(r, shared, point_at(s, j - 1)) if shared >= 0 and j > 0 else 0
+            changes += previous >= 0 and came_from * side_at_bend(r, previous, point_at(s, j)) < 0
+            came_from = side_at_bend(r, shared, point_at(s, j - 1)) if shared >= 0 and j > 0 else 0
         previous = shared
-    return False
+    return changes
 
 
-@kernel
-def _side(route: Points, row: int, p: Point) -> int:
+@ROUTES.entry
+def side_at_bend(route: Points, row: int, p: Point) -> int:
     """1 if p lies to the left of the route as seen from one of its points, else -1. Its ends have no sides: 0."""
     if row == 0 or row == len(route) - 1:
         return 0

@@ -68,8 +68,8 @@ def halo_scale(span: Span, centre: Point) -> float:
     return 1.0 if nearest_m >= span.keep_m else 0.99 * nearest_m / span.keep_m
 
 
-@kernel
-def _cuts_halo(halo: FloatTable, scale: float, centre: Point, p: Point, q: Point) -> bool:
+@ROUTES.entry
+def cuts_halo(halo: FloatTable, scale: float, centre: Point, p: Point, q: Point) -> bool:
     """Clips the segment to each side of the halo in turn, and says whether any of it is left."""
     radius_m = scale * (halo[0, 0] * halo[0, 2] + halo[0, 1] * halo[0, 3]) - _GRAZE_M
     enters, leaves = 0.0, 1.0
@@ -93,7 +93,7 @@ def _enters_halo(halo: FloatTable, outer_m: float, span: Span, centre: Point, p:
     # An end may stand between the circle and the halo, and must be able to leave.
     if (p == span.start and distance(p, centre) < outer_m) or (q == span.goal and distance(q, centre) < outer_m):
         return False
-    return _cuts_halo(halo, scale, centre, p, q)
+    return cuts_halo(halo, scale, centre, p, q)
 
 
 @ROUTES.entry

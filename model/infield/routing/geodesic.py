@@ -14,10 +14,11 @@ import numpy as np
 from infield.kernels import Array, Ints, Points, Record, borrow, give_back, inlined, kernel, stopping
 from infield.routing.bottom import draped_length, sounding, sum_chords
 from infield.routing.clearance import Span, first_halo
-from infield.routing.geometry import Point, distance, point_at, put_point
+from infield.routing.geometry import Point, distance, flat_length, point_at, put_point
 from infield.routing.site import Site
 from infield.routing.units import SEABED
 from infield.routing.walls import first_wall
+from infield.routing.web import copy_route
 
 # A route this close to its lower bound is left as it is.
 _GOOD_ENOUGH = 1.001
@@ -56,9 +57,7 @@ class _Band(NamedTuple):
 @SEABED.entry
 def may_shorten(site: Site, points: Points, length_m: float) -> bool:
     """Whether the shortest route in the plane, `length_m` long on the bottom, may be far from the shortest there."""
-    flat_m = 0.0
-    for row in range(1, len(points)):
-        flat_m += distance(point_at(points, row - 1), point_at(points, row))
+    flat_m = flat_length(points)
     rise_m = _rise(site, point_at(points, 0), point_at(points, len(points) - 1))
     return flat_m > 1 and length_m > _GOOD_ENOUGH * math.sqrt(flat_m * flat_m + rise_m * rise_m)
 
@@ -91,22 +90,15 @@ def shorten(site: Site, xy: Points, span: Span, points: Points, anchors: Ints, c
     for straight in (False, True):
         if straight or winds:
             size = 2 if straight else count
-            _copy_route(points, anchors, band.route, band.anchors, size)
+            copy_route(points, anchors, band.route, band.anchors, size)
             put_point(band.route, 0, span.start)
             put_point(band.route, size - 1, span.goal)
             size, found_m = _refine(site, span, band, size, not straight, half_width_m, length_m)
             if found_m < length_m and size <= len(points):
-                _copy_route(band.route, band.anchors, points, anchors, size)
+                copy_route(band.route, band.anchors, points, anchors, size)
                 count, length_m = size, found_m
     give_back(band)
     return count
-
-
-@kernel
-def _copy_route(points: Points, anchors: Ints, to_points: Points, to_anchors: Ints, count: int) -> None:
-    for row in range(count):
-        put_point(to_points, row, point_at(points, row))
-        to_anchors[row] = anchors[row]
 
 
 @inlined
@@ -172,7 +164,7 @@ def _lay_lanes(band: _Band, size: int, lane_m: float) -> None:
 
 @kernel
 def _is_open(site: Site, span: Span, band: _Band, p: Point, q: Point) -> bool:
-    in_halo = len(band.stations) > 0 and first_halo(site.zone, band.stations, span, p, q) >= 0
+    in_halo = len(band.stations) > 0 and first_halo(site.halo, band.stations, span, p, q) >= 0
     return not in_halo and first_wall(site.walls, p, q)[0] < 0
 
 

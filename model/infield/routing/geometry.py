@@ -34,6 +34,32 @@ def distance(p: Point, q: Point) -> float:
 
 
 @inlined
+def between(p: Point, q: Point, share: float) -> Point:
+    return p[0] + share * (q[0] - p[0]), p[1] + share * (q[1] - p[1])
+
+
+@inlined
+def heading(p: Point, q: Point) -> Point:
+    """The unit vector from p to q, or zero."""
+    length_m = distance(p, q) + 1e-300
+    return (q[0] - p[0]) / length_m, (q[1] - p[1]) / length_m
+
+
+@inlined
+def outward(before: Point, bend: Point, after: Point) -> Point:
+    """The unit vector that points away from the inside of a bend."""
+    return heading(heading(bend, after), heading(before, bend))
+
+
+@inlined
+def flat_length(route: Points) -> float:
+    length_m = 0.0
+    for row in range(1, len(route)):
+        length_m += distance(point_at(route, row - 1), point_at(route, row))
+    return length_m
+
+
+@inlined
 def station_distance(xy: Points, a: int, b: int) -> float:
     x, y = xy[a, 0] - xy[b, 0], xy[a, 1] - xy[b, 1]
     return math.sqrt(x * x + y * y)
@@ -59,3 +85,18 @@ def gap_squared(p: Point, q: Point, r: Point) -> float:
     t = clamp((x * dx + y * dy) / (dx * dx + dy * dy + 1e-30), 1.0)
     x, y = x - t * dx, y - t * dy
     return x * x + y * y
+
+
+@inlined
+def foot_share(p: Point, q: Point, r: Point) -> float:
+    """How far from p to q the point lies that is nearest to r."""
+    dx, dy = q[0] - p[0], q[1] - p[1]
+    return clamp(((r[0] - p[0]) * dx + (r[1] - p[1]) * dy) / (dx * dx + dy * dy + 1e-30), 1.0)
+
+
+@inlined
+def segment_gap(a: Point, b: Point, c: Point, d: Point) -> float:
+    """The distance between the segments from a to b and from c to d."""
+    if leftness(a, b, c) * leftness(a, b, d) < 0 and leftness(c, d, a) * leftness(c, d, b) < 0:
+        return 0.0
+    return math.sqrt(min(gap_squared(a, b, c), gap_squared(a, b, d), gap_squared(c, d, a), gap_squared(c, d, b)))

@@ -1,10 +1,13 @@
 """The route of a link, its length, and how that length changes as stations move."""
 
+import math
+
 from infield.kernels import Ints, Points, heed, inlined, kernel
+from infield.routing.bends.cheapest import save_tolls
 from infield.routing.bottom import draped_length, length_pull
-from infield.routing.clearance import Span, least_pass_m, passes_close
+from infield.routing.clearance import Span, passes_close
 from infield.routing.geodesic import may_shorten, shorten
-from infield.routing.geometry import TOUCH_M, point_at, put_point
+from infield.routing.geometry import point_at, put_point
 from infield.routing.site import Site
 from infield.routing.units import ROUTES
 from infield.routing.visibility import GAVE_UP, NO_ROUTE, shortest_route
@@ -20,7 +23,7 @@ CLEAR, BARRED, UNKNOWN = range(3)
 
 @ROUTES.entry
 def find_route(site: Site, xy: Points, a: int, b: int, points: Points, anchors: Ints) -> tuple[int, float, bool]:
-    """Writes the shortest route from station a to b, and returns its number of points, its length and if it is legal.
+    """Writes a link's own route from station a to b. Returns its number of points, its length and if it is legal.
 
     `anchors` gets the station with which each point moves, or -1. Where no route is legal, the one given breaks only
     the rules that it must, so that its length is close to that in a legal placement nearby.
@@ -34,8 +37,7 @@ def seek_route(
     site: Site, xy: Points, a: int, b: int, points: Points, anchors: Ints, most_work: int
 ) -> tuple[int, float, int, int]:
     """As `find_route`, but with a verdict, and with the work that getting round stations took."""
-    keep_m = max(site.clearance_m - TOUCH_M, least_pass_m(site.clearance_m))
-    span = Span(a, b, point_at(xy, a), point_at(xy, b), keep_m)
+    span = Span(a, b, point_at(xy, a), point_at(xy, b), site.keep_m)
     count, verdict, work = 2, CLEAR, 0
     if not _runs_straight(site, xy, span):
         count, verdict, work = _detour(site, xy, span, points, anchors, most_work)
@@ -45,6 +47,9 @@ def seek_route(
         count = shorten(site, xy, _on_open_ground(site, span), points, anchors, count, length_m)
         _tie_ends(span, points, anchors, count)
         length_m = route_length(site, points[:count])
+    if site.tolls.worth_of_metre < math.inf and verdict == CLEAR:
+        count, more_work = save_tolls(site, xy, span, site.tolls.worth_of_metre, points, anchors, count)
+        length_m, work = route_length(site, points[:count]), work + more_work
     heed()
     return count, length_m, verdict, work
 

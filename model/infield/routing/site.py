@@ -1,5 +1,6 @@
 """All that routes depend on and that stays put while stations move."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from infield.kernels import Floats, FloatTable, Ints, Records, Unit, bundle, load
 from infield.model import Farm
 from infield.routing.bottom import Bottom, build_bottom, seabed_warnings
+from infield.routing.clearance import least_pass_m
 from infield.routing.geometry import TOUCH_M
-from infield.routing.units import POLYGONS, ROUTES, SEABED
+from infield.routing.tolls import Tolls, build_tolls
+from infield.routing.units import BENDS, LANES, POLYGONS, ROUTES, SEABED
 from infield.routing.walls import CORNER_COLUMNS, Wall, region_at
+from infield.routing.web import Web, new_web
 
 __all__ = ["IN_OBSTACLE", "ON_STEEP_SEABED", "OUTSIDE_BOUNDARY", "Site", "build_site", "misplacement", "site_warnings"]
 
@@ -19,13 +23,25 @@ ON_STEEP_SEABED = 3
 
 # The smallest halo whose corners are still told apart at the tolerance.
 _LEAST_HALO_M = 4 * TOUCH_M
+# With lanes a route rounds a station by at least this, so that their order there is plain to see.
+_LEAST_LANE_HALO_M = 1.0
+
+
+@bundle
+class Spacing(NamedTuple):
+    spacing_m: float  # or 0
+    approach_m: float
+    turbines: int
+    halo: FloatTable  # as `Site.halo`, for a radius of 1 m
 
 
 @bundle
 class Site(NamedTuple):
     clearance_m: float
-    # The halo: the corners of the regular polygon that routes follow round a station, relative to the station.
-    zone: FloatTable
+    # A link runs straight only if it passes other stations at this distance.
+    keep_m: float
+    # The corners of the regular polygon that routes follow round a station, relative to the station.
+    halo: FloatTable
     # No rows without polygons. Else three trees: the ground open to cables, the boundary, and the steep seabed.
     walls: Records[Wall]
     # The corners that routes bend round. Those of ring r start at row first_corner[2r]. A ring with very many is
@@ -33,29 +49,74 @@ class Site(NamedTuple):
     corners: FloatTable
     first_corner: Ints
     bottom: Bottom
+    charges: Tolls
+    tolls: Tolls  # that routes are steered by
+    max_link_m: float
+    detours: bool
+    spacing: Spacing
+    no_cables: Web
 
     def prepare(self) -> None:
-        load(*[POLYGONS] * bool(len(self.walls)), *[SEABED] * bool(len(self.bottom.depth)))
+        walls, tolls = len(self.walls) + len(self.tolls.walls), len(self.tolls.tolls)
+        load(*_units(bool(walls), bool(len(self.bottom.depth)), bool(tolls), self.detours))
 
 
 def has_walls(farm: Farm) -> bool:
     return bool(farm.boundary or farm.obstacles or (farm.seabed and farm.seabed.max_slope_deg))
 
 
+def _units(walls: bool, seabed: bool, tolls: bool, detours: bool) -> list[Unit]:
+    return [POLYGONS] * walls + [SEABED] * seabed + [BENDS] * (tolls or detours) + [LANES] * detours
+
+
 def optional_units(farm: Farm) -> list[Unit]:
     """Loaded with a caller's own units, they are compiled beside those and not one after another."""
-    return [POLYGONS] * has_walls(farm) + [SEABED] * bool(farm.seabed)
+    tolls = bool(farm.zones or farm.crossings)
+    return _units(has_walls(farm) or bool(farm.zones), bool(farm.seabed), tolls, farm.rules.allows_detours)
 
 
-def build_site(farm: Farm) -> Site:
-    bottom = build_bottom(farm.seabed)
+def build_site(farm: Farm, worth_of_metre: float = math.inf) -> Site:
+    """A link's route is the shortest, or a metre longer wherever that saves `worth_of_metre` in tolls."""
+    bottom, rules = build_bottom(farm.seabed), farm.rules
     walls, corners, first_corner = Wall.zeros(0), np.empty((0, CORNER_COLUMNS)), np.zeros(1, np.int32)
     if has_walls(farm):
         from infield.routing.polygons import outline  # Only these farms pay for importing shapely.
 
         walls, corners, first_corner = outline(farm, bottom)
-    clearance_m = float(farm.rules.clearance_m or 0.0)
-    return Site(clearance_m, _halo(farm, clearance_m), walls, corners, first_corner, bottom)
+    clearance_m, spacing_m = float(rules.clearance_m or 0.0), float(rules.spacing_m or 0.0)
+    charges, tolls = build_tolls(farm, worth_of_metre)
+    radius_m = max(clearance_m, min(spacing_m, _LEAST_LANE_HALO_M))
+    return Site(
+        clearance_m=clearance_m,
+        keep_m=max(radius_m - TOUCH_M, least_pass_m(radius_m)),
+        halo=_halo(farm, radius_m),
+        walls=walls,
+        corners=corners,
+        first_corner=first_corner,
+        bottom=bottom,
+        charges=charges,
+        tolls=tolls,
+        max_link_m=rules.max_link_m or math.inf,
+        detours=rules.allows_detours,
+        spacing=Spacing(spacing_m, float(rules.approach_radius_m), len(farm.turbines), _halo(farm, 1.0)),
+        no_cables=new_web(),
+    )
+
+
+def lenient(site: Site) -> Site:
+    """A site on which no link is longer than any valid route on this one: flat, and with halos within the clearance."""
+    outer_m = float(np.hypot(*site.halo[0, :2]))
+    scale = 0.999 * site.clearance_m / outer_m
+    # A route that only just misses a station is as long as the straight line.
+    roomy = scale * outer_m > 25 * _LEAST_HALO_M
+    coarse = (np.diff(site.first_corner)[1::2] > 0).any()
+    return site._replace(
+        keep_m=scale * site.keep_m if roomy else 0.0,
+        halo=site.halo * np.array([scale, scale, 1, 1, 1, 1, scale]) * roomy,
+        walls=site.walls[:0] if coarse else site.walls,
+        bottom=build_bottom(None),
+        tolls=site.tolls._replace(worth_of_metre=math.inf),
+    )
 
 
 def site_warnings(farm: Farm) -> list[str]:

@@ -2,6 +2,13 @@
 
 from infield.kernels import Unit
 
-ROUTES = Unit("routes", *(f"infield.routing.{name}" for name in ("checks", "clearance", "router", "site")))
-POLYGONS = Unit("polygons", "infield.routing.walls", optional=True)
-SEABED = Unit("seabed", "infield.routing.bottom", "infield.routing.geodesic", optional=True)
+
+def _modules(*names: str) -> list[str]:
+    return [f"infield.routing.{name}" for name in names]
+
+
+ROUTES = Unit("routes", *_modules("checks", "clearance", "graph", "router", "site"))
+POLYGONS = Unit("polygons", *_modules("walls"), optional=True)
+SEABED = Unit("seabed", *_modules("bottom", "geodesic"), optional=True)
+BENDS = Unit("bends", *_modules("bends.cheapest", "bends.paying", "bends.refraction"), optional=True)
+LANES = Unit("lanes", *_modules("lanes.laying", "lanes.spacing"), optional=True)

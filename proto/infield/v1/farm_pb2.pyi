@@ -71,6 +71,8 @@ class Farm(_message.Message):
     WATER_DEPTH_M_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
     GRID_FIELD_NUMBER: _builtins.int
+    ZONES_FIELD_NUMBER: _builtins.int
+    CROSSINGS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     currency: _builtins.str
     crs: _builtins.str
@@ -127,6 +129,12 @@ class Farm(_message.Message):
 
     @_builtins.property
     def grid(self) -> Global___Grid: ...
+    @_builtins.property
+    def zones(self) -> _containers.RepeatedCompositeFieldContainer[Global___Zone]:
+        """At most 1,000, with 20,000 vertices together. The same holds for crossings."""
+
+    @_builtins.property
+    def crossings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Crossing]: ...
     def __init__(
         self,
         *,
@@ -152,10 +160,12 @@ class Farm(_message.Message):
         water_depth_m: _builtins.float | None = ...,
         failures: Global___Failures | None = ...,
         grid: Global___Grid | None = ...,
+        zones: _abc.Iterable[Global___Zone] | None = ...,
+        crossings: _abc.Iterable[Global___Crossing] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "connections", b"connections", "crs", b"crs", "currency", b"currency", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "turbine_mw", b"turbine_mw", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "cables", b"cables", "connections", b"connections", "crs", b"crs", "currency", b"currency", "existing", b"existing", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "obstacles", b"obstacles", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "substations", b"substations", "turbine_mw", b"turbine_mw", "turbines", b"turbines", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "cables", b"cables", "connections", b"connections", "crossings", b"crossings", "crs", b"crs", "currency", b"currency", "existing", b"existing", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "obstacles", b"obstacles", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "substations", b"substations", "turbine_mw", b"turbine_mw", "turbines", b"turbines", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__crs: _TypeAlias = _typing.Literal["crs"]  # noqa: Y015
     _WhichOneofArgType__crs: _TypeAlias = _typing.Literal["_crs", b"_crs"]  # noqa: Y015
@@ -722,6 +732,9 @@ class Rules(_message.Message):
     MAX_LINK_M_FIELD_NUMBER: _builtins.int
     BALANCED_FIELD_NUMBER: _builtins.int
     MAX_FEEDERS_FIELD_NUMBER: _builtins.int
+    DETOURS_FIELD_NUMBER: _builtins.int
+    SPACING_M_FIELD_NUMBER: _builtins.int
+    APPROACH_M_FIELD_NUMBER: _builtins.int
     topology: Global___Topology.ValueType
     max_cables_per_turbine: _builtins.int
     max_cable_types: _builtins.int
@@ -732,6 +745,12 @@ class Rules(_message.Message):
     """The turbine counts of any two feeders differ by at most one."""
     max_feeders: _builtins.int
     """Most cables at all substations together."""
+    detours: _builtins.bool
+    """A link may take a longer route, round other cables."""
+    spacing_m: _builtins.float
+    """Distance between any two cables. It implies detours."""
+    approach_m: _builtins.float
+    """Spacing does not hold this near a substation, or a turbine at which both cables end. 10 * spacing_m if absent."""
     def __init__(
         self,
         *,
@@ -742,15 +761,22 @@ class Rules(_message.Message):
         max_link_m: _builtins.float | None = ...,
         balanced: _builtins.bool | None = ...,
         max_feeders: _builtins.int | None = ...,
+        detours: _builtins.bool | None = ...,
+        spacing_m: _builtins.float | None = ...,
+        approach_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_feeders", b"_max_feeders", "_max_link_m", b"_max_link_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_feeders", b"max_feeders", "max_link_m", b"max_link_m"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_approach_m", b"_approach_m", "_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_detours", b"_detours", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_feeders", b"_max_feeders", "_max_link_m", b"_max_link_m", "_spacing_m", b"_spacing_m", "approach_m", b"approach_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "detours", b"detours", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_feeders", b"max_feeders", "max_link_m", b"max_link_m", "spacing_m", b"spacing_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_feeders", b"_max_feeders", "_max_link_m", b"_max_link_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_feeders", b"max_feeders", "max_link_m", b"max_link_m", "topology", b"topology"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_approach_m", b"_approach_m", "_balanced", b"_balanced", "_clearance_m", b"_clearance_m", "_detours", b"_detours", "_max_cable_types", b"_max_cable_types", "_max_cables_per_turbine", b"_max_cables_per_turbine", "_max_feeders", b"_max_feeders", "_max_link_m", b"_max_link_m", "_spacing_m", b"_spacing_m", "approach_m", b"approach_m", "balanced", b"balanced", "clearance_m", b"clearance_m", "detours", b"detours", "max_cable_types", b"max_cable_types", "max_cables_per_turbine", b"max_cables_per_turbine", "max_feeders", b"max_feeders", "max_link_m", b"max_link_m", "spacing_m", b"spacing_m", "topology", b"topology"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__approach_m: _TypeAlias = _typing.Literal["approach_m"]  # noqa: Y015
+    _WhichOneofArgType__approach_m: _TypeAlias = _typing.Literal["_approach_m", b"_approach_m"]  # noqa: Y015
     _WhichOneofReturnType__balanced: _TypeAlias = _typing.Literal["balanced"]  # noqa: Y015
     _WhichOneofArgType__balanced: _TypeAlias = _typing.Literal["_balanced", b"_balanced"]  # noqa: Y015
     _WhichOneofReturnType__clearance_m: _TypeAlias = _typing.Literal["clearance_m"]  # noqa: Y015
     _WhichOneofArgType__clearance_m: _TypeAlias = _typing.Literal["_clearance_m", b"_clearance_m"]  # noqa: Y015
+    _WhichOneofReturnType__detours: _TypeAlias = _typing.Literal["detours"]  # noqa: Y015
+    _WhichOneofArgType__detours: _TypeAlias = _typing.Literal["_detours", b"_detours"]  # noqa: Y015
     _WhichOneofReturnType__max_cable_types: _TypeAlias = _typing.Literal["max_cable_types"]  # noqa: Y015
     _WhichOneofArgType__max_cable_types: _TypeAlias = _typing.Literal["_max_cable_types", b"_max_cable_types"]  # noqa: Y015
     _WhichOneofReturnType__max_cables_per_turbine: _TypeAlias = _typing.Literal["max_cables_per_turbine"]  # noqa: Y015
@@ -759,10 +785,16 @@ class Rules(_message.Message):
     _WhichOneofArgType__max_feeders: _TypeAlias = _typing.Literal["_max_feeders", b"_max_feeders"]  # noqa: Y015
     _WhichOneofReturnType__max_link_m: _TypeAlias = _typing.Literal["max_link_m"]  # noqa: Y015
     _WhichOneofArgType__max_link_m: _TypeAlias = _typing.Literal["_max_link_m", b"_max_link_m"]  # noqa: Y015
+    _WhichOneofReturnType__spacing_m: _TypeAlias = _typing.Literal["spacing_m"]  # noqa: Y015
+    _WhichOneofArgType__spacing_m: _TypeAlias = _typing.Literal["_spacing_m", b"_spacing_m"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__approach_m) -> _WhichOneofReturnType__approach_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__balanced) -> _WhichOneofReturnType__balanced | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__clearance_m) -> _WhichOneofReturnType__clearance_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__detours) -> _WhichOneofReturnType__detours | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_cable_types) -> _WhichOneofReturnType__max_cable_types | None: ...
     @_typing.overload
@@ -771,8 +803,82 @@ class Rules(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_feeders) -> _WhichOneofReturnType__max_feeders | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_link_m) -> _WhichOneofReturnType__max_link_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__spacing_m) -> _WhichOneofReturnType__spacing_m | None: ...
 
 Global___Rules: _TypeAlias = Rules  # noqa: Y015
+
+@_typing.final
+class Zone(_message.Message):
+    """Ground where laying costs more. polygon and installation_per_m are required."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    POLYGON_FIELD_NUMBER: _builtins.int
+    INSTALLATION_PER_M_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    installation_per_m: _builtins.float
+    """Added to each new horizontal metre inside. Zones that overlap add up."""
+    @_builtins.property
+    def polygon(self) -> _arrays_pb2.Points: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        polygon: _arrays_pb2.Points | None = ...,
+        installation_per_m: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_installation_per_m", b"_installation_per_m", "_name", b"_name", "installation_per_m", b"installation_per_m", "name", b"name", "polygon", b"polygon"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_installation_per_m", b"_installation_per_m", "_name", b"_name", "installation_per_m", b"installation_per_m", "name", b"name", "polygon", b"polygon"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__installation_per_m: _TypeAlias = _typing.Literal["installation_per_m"]  # noqa: Y015
+    _WhichOneofArgType__installation_per_m: _TypeAlias = _typing.Literal["_installation_per_m", b"_installation_per_m"]  # noqa: Y015
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__installation_per_m) -> _WhichOneofReturnType__installation_per_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+
+Global___Zone: _TypeAlias = Zone  # noqa: Y015
+
+@_typing.final
+class Crossing(_message.Message):
+    """Another party's pipe or cable. line and cost are required."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    LINE_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    cost: _builtins.float
+    """Paid each time that a new cable passes through."""
+    @_builtins.property
+    def line(self) -> _arrays_pb2.Points: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        line: _arrays_pb2.Points | None = ...,
+        cost: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_name", b"_name", "cost", b"cost", "line", b"line", "name", b"name"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_name", b"_name", "cost", b"cost", "line", b"line", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
+    _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+
+Global___Crossing: _TypeAlias = Crossing  # noqa: Y015
 
 @_typing.final
 class Seabed(_message.Message):

@@ -78,6 +78,30 @@ STOP_REASON_EXHAUSTED: StopReason.ValueType  # 5
 """The model has nothing more to prove, yet a gap remains."""
 Global___StopReason: _TypeAlias = StopReason  # noqa: Y015
 
+class _BoundOver:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _BoundOverEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_BoundOver.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    BOUND_OVER_UNSPECIFIED: _BoundOver.ValueType  # 0
+    """The same as shortest routes."""
+    BOUND_OVER_SHORTEST_ROUTES: _BoundOver.ValueType  # 1
+    """Each link takes its own route, whatever the other cables do."""
+    BOUND_OVER_ALL_ROUTES: _BoundOver.ValueType  # 2
+    """However the cables are bent."""
+
+class BoundOver(_BoundOver, metaclass=_BoundOverEnumTypeWrapper):
+    """The layouts that a lower bound covers."""
+
+BOUND_OVER_UNSPECIFIED: BoundOver.ValueType  # 0
+"""The same as shortest routes."""
+BOUND_OVER_SHORTEST_ROUTES: BoundOver.ValueType  # 1
+"""Each link takes its own route, whatever the other cables do."""
+BOUND_OVER_ALL_ROUTES: BoundOver.ValueType  # 2
+"""However the cables are bent."""
+Global___BoundOver: _TypeAlias = BoundOver  # noqa: Y015
+
 @_typing.final
 class Link(_message.Message):
     """One cable. A link in a request needs only its ends."""
@@ -94,6 +118,7 @@ class Link(_message.Message):
     CABLE_M_FIELD_NUMBER: _builtins.int
     CURRENT_A_FIELD_NUMBER: _builtins.int
     VOLTAGE_PU_FIELD_NUMBER: _builtins.int
+    CROSSINGS_FIELD_NUMBER: _builtins.int
     from_id: _builtins.str
     to_id: _builtins.str
     """The end nearer the substation along the cables."""
@@ -111,6 +136,10 @@ class Link(_message.Message):
     """From the load flow, at from_id."""
     @_builtins.property
     def route(self) -> _arrays_pb2.Points: ...
+    @_builtins.property
+    def crossings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The place in Farm.crossings of each one that is paid for, once for each pass."""
+
     def __init__(
         self,
         *,
@@ -124,10 +153,11 @@ class Link(_message.Message):
         cable_m: _builtins.float | None = ...,
         current_a: _builtins.float | None = ...,
         voltage_pu: _builtins.float | None = ...,
+        crossings: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cable", b"_cable", "_cable_m", b"_cable_m", "_current_a", b"_current_a", "_length_m", b"_length_m", "_load", b"_load", "_voltage_pu", b"_voltage_pu", "cable", b"cable", "cable_m", b"cable_m", "current_a", b"current_a", "length_m", b"length_m", "load", b"load", "route", b"route", "voltage_pu", b"voltage_pu"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cable", b"_cable", "_cable_m", b"_cable_m", "_current_a", b"_current_a", "_length_m", b"_length_m", "_load", b"_load", "_voltage_pu", b"_voltage_pu", "cable", b"cable", "cable_m", b"cable_m", "current_a", b"current_a", "from_id", b"from_id", "kept", b"kept", "length_m", b"length_m", "load", b"load", "route", b"route", "to_id", b"to_id", "voltage_pu", b"voltage_pu"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cable", b"_cable", "_cable_m", b"_cable_m", "_current_a", b"_current_a", "_length_m", b"_length_m", "_load", b"_load", "_voltage_pu", b"_voltage_pu", "cable", b"cable", "cable_m", b"cable_m", "crossings", b"crossings", "current_a", b"current_a", "from_id", b"from_id", "kept", b"kept", "length_m", b"length_m", "load", b"load", "route", b"route", "to_id", b"to_id", "voltage_pu", b"voltage_pu"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cable: _TypeAlias = _typing.Literal["cable"]  # noqa: Y015
     _WhichOneofArgType__cable: _TypeAlias = _typing.Literal["_cable", b"_cable"]  # noqa: Y015
@@ -307,12 +337,14 @@ class Result(_message.Message):
     PROVED_BY_FIELD_NUMBER: _builtins.int
     ENERGY_FIELD_NUMBER: _builtins.int
     LOAD_FLOW_FIELD_NUMBER: _builtins.int
+    BOUND_OVER_FIELD_NUMBER: _builtins.int
+    ZONES_M_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     solver: _builtins.str
     """"heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout."""
     solver_reason: _builtins.str
     lower_bound: _builtins.float
-    """No valid layout whose links each take their shortest route costs less."""
+    """No valid layout of those that bound_over names costs less."""
     gap: _builtins.float
     """1 - lower_bound / cost.total."""
     stop_reason: Global___StopReason.ValueType
@@ -326,6 +358,7 @@ class Result(_message.Message):
     """What gave the bound or showed the farm infeasible: "counting", or "relaxation" with any solver that raised it,
     as in "relaxation+ortools". May be empty.
     """
+    bound_over: Global___BoundOver.ValueType
     @_builtins.property
     def cost(self) -> Global___Cost: ...
     @_builtins.property
@@ -343,6 +376,10 @@ class Result(_message.Message):
     @_builtins.property
     def load_flow(self) -> Global___LoadFlow:
         """Where the farm has a voltage, powers and resistances."""
+
+    @_builtins.property
+    def zones_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The new metres in each of Farm.zones."""
 
     def __init__(
         self,
@@ -364,10 +401,12 @@ class Result(_message.Message):
         proved_by: _builtins.str = ...,
         energy: Global___Energy | None = ...,
         load_flow: Global___LoadFlow | None = ...,
+        bound_over: Global___BoundOver.ValueType = ...,
+        zones_m: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "energy", b"energy", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "start_cost", b"start_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "energy", b"energy", "found_by", b"found_by", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "proved_by", b"proved_by", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "bound_over", b"bound_over", "cost", b"cost", "energy", b"energy", "found_by", b"found_by", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "proved_by", b"proved_by", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "violations", b"violations", "warnings", b"warnings", "zones_m", b"zones_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015

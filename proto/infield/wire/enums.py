@@ -26,6 +26,7 @@ class Words:
         return [word for word in self._numbers if word]
 
 
+BOUND_OVER = Words(result_pb2.BoundOver)
 EFFORT = Words(service_pb2.Effort)
 JOB_STATE = Words(job_pb2.JobState)
 PHASE = Words(job_pb2.Phase)

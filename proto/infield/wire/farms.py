@@ -10,11 +10,13 @@ from infield.wire.arrays import pack, unpack, unpack_pairs
 from infield.wire.enums import TOPOLOGY
 
 _KEYS = {"from_id": "from", "to_id": "to"}
-_PACKED = ("boundary", "obstacles", "depth", "power_curve")
+_PACKED = ("boundary", "obstacles", "depth", "power_curve", "polygon", "line")
+_SHAPES = {"zones": "polygon", "crossings": "line"}
 
 
 def farm_to_message(farm: Farm) -> farm_pb2.Farm:
     packed: Any = {"boundary": True, "obstacles": True, "seabed": {"depth"}, "losses": {"wind": {"power_curve"}}}
+    packed |= {key: {"__all__": {shape}} for key, shape in _SHAPES.items()}
     fields = farm.model_dump(exclude_unset=True, exclude_none=True, exclude=packed)
     if "topology" in fields.get("rules", ()):
         fields["rules"]["topology"] = TOPOLOGY.number(farm.rules.topology)
@@ -23,6 +25,9 @@ def farm_to_message(farm: Farm) -> farm_pb2.Farm:
         pack(message.boundary, farm.boundary)
     for obstacle in farm.obstacles:
         pack(message.obstacles.add(), obstacle)
+    for key, shape in _SHAPES.items():
+        for part, entry in zip(getattr(farm, key), getattr(message, key), strict=True):
+            pack(getattr(entry, shape), getattr(part, shape))
     if farm.losses and farm.losses.wind:
         pack(message.losses.wind.power_curve, farm.losses.wind.power_curve)
     if farm.seabed:
@@ -44,6 +49,9 @@ def farm_from_message(message: farm_pb2.Farm) -> Farm:
         data["boundary"] = unpack_pairs("boundary", message.boundary).tolist()
     if message.obstacles:
         data["obstacles"] = [unpack_pairs(f"obstacles[{i}]", o).tolist() for i, o in enumerate(message.obstacles)]
+    for key, shape in _SHAPES.items():
+        for i, entry in enumerate(getattr(message, key)):
+            data[key][i][shape] = unpack_pairs(f"{key}[{i}].{shape}", getattr(entry, shape)).tolist()
     if message.losses.wind.HasField("power_curve"):
         curve = unpack_pairs("losses.wind.power_curve", message.losses.wind.power_curve)
         data["losses"]["wind"]["power_curve"] = curve.tolist()

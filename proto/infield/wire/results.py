@@ -9,7 +9,7 @@ import numpy as np
 from infield.model import Cost, Energy, InputError, Link, LoadFlow, Milestone, Options, Progress, Result, limits
 from infield.v1 import job_pb2, result_pb2
 from infield.wire.arrays import pack, unpack_pairs
-from infield.wire.enums import PHASE, SOLVER, STATUS, STOP_REASON
+from infield.wire.enums import BOUND_OVER, PHASE, SOLVER, STATUS, STOP_REASON
 
 Figures = TypeVar("Figures", Cost, Energy, LoadFlow)
 
@@ -31,6 +31,7 @@ def links_to_messages(links: Iterable[Link]) -> list[result_pb2.Link]:
             cable_m=link.cable_m,
             current_a=link.current_a,
             voltage_pu=link.voltage_pu,
+            crossings=link.crossings,
         )
         if len(link.route):
             pack(message.route, link.route)
@@ -57,6 +58,7 @@ def _link(field: str, message: result_pb2.Link) -> Link:
         cable_m=optional(message, "cable_m"),
         current_a=optional(message, "current_a"),
         voltage_pu=optional(message, "voltage_pu"),
+        crossings=tuple(message.crossings),
     )
 
 
@@ -74,6 +76,8 @@ def result_to_message(result: Result) -> result_pb2.Result:
         found_by=result.found_by,
         proved_by=result.proved_by,
         lower_bound=result.lower_bound,
+        bound_over=BOUND_OVER.number(result.bound_over),
+        zones_m=result.zones_m,
         gap=result.gap,
         stop_reason=STOP_REASON.number(result.stop_reason),
         heuristic_cost=result.heuristic_cost,
@@ -104,6 +108,8 @@ def result_from_message(message: result_pb2.Result) -> Result:
         found_by=message.found_by,
         proved_by=message.proved_by,
         lower_bound=optional(message, "lower_bound"),
+        bound_over=BOUND_OVER.word(message.bound_over, "bound_over") or "shortest_routes",
+        zones_m=tuple(message.zones_m),
         stop_reason=STOP_REASON.word(message.stop_reason, "stop_reason"),
         heuristic_cost=optional(message, "heuristic_cost"),
         start_cost=optional(message, "start_cost"),

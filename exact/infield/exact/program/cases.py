@@ -38,9 +38,12 @@ class Case:
 
     @cached_property
     def _lengths_m(self) -> dict[int, tuple[float, float]]:
-        """The range of length that a type must have for its tier, wherever that restricts anything."""
+        """The range of length that a type must have for its tier, wherever that restricts anything.
+
+        With detours nothing is: a link may be as long as a tier needs.
+        """
         rulebook, ranges = self.formulation.rulebook, {}
-        for cable, tier in enumerate(self.tiers):
+        for cable, tier in enumerate(() if rulebook.detours else self.tiers):
             if tier >= 0:
                 later = slice(tier + 1, rulebook.cables[cable]["tiers"])
                 dearer = rulebook.tier_from_m[cable, later][
@@ -77,6 +80,12 @@ class Case:
 
     def costs(self, keys: Indices) -> Floats:
         return self.formulation.costs(self.prices, *self.formulation.columns(keys))
+
+    def total(self, keys: Indices) -> float:
+        """The cost of a solution."""
+        formulation = self.formulation
+        counters = formulation.counter_costs[formulation.counters_of(keys)].sum()
+        return float(formulation.constant + self.costs(keys).sum() + counters)
 
     @property
     def prices(self) -> Floats:

@@ -31,8 +31,8 @@ class Formulation:
 
     def __init__(self, prepared: PreparedFarm, heed: Callable[[], None]) -> None:
         self.prepared, self.rulebook, self.heed = prepared, prepared.rulebook, heed
-        self.links = Links(prepared, heed)
         self.ratings = list_ratings(prepared.rulebook)
+        self.links = Links(prepared, self.ratings, heed)
         self.turbines, self.stations = prepared.rulebook.turbines, len(prepared.xy)
         self.strings = prepared.rulebook.stations[0]["most"] <= 2
         self.loaded = self.ratings.load > 0

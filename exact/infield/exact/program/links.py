@@ -9,14 +9,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from infield.costing.evaluation import PreparedFarm
-from infield.costing.link_cost import cable_metres, rise
-from infield.costing.rulebook import Rulebook
+from infield.costing.link_cost import cable_metres, failure_costs, rise, toll_on
+from infield.costing.rulebook import Rulebook, loss_table
+from infield.exact.floors.floors import Floors
+from infield.exact.program.ratings import Ratings
 from infield.exact.units import PROOF
 from infield.kernels import Flags, FlagTable, Floats, FloatTable, Indices, Ints, Points
 from infield.routing.checks import routes_cross
 from infield.routing.chords import Chords, find_suspects, new_chords, set_chord
-from infield.routing.router import ANY_WORK, CLEAR, MOST_POINTS, UNKNOWN, seek_route
-from infield.routing.site import Site
+from infield.routing.router import ANY_WORK, BARRED, CLEAR, MOST_POINTS, UNKNOWN, seek_route
+from infield.routing.site import Site, lenient
 
 _MEASURED_AT_ONCE = 64
 
@@ -25,10 +27,17 @@ class Links:
     """A link is named by a · stations + b, with a < b. Its length is infinite once it is known to be barred.
 
     One for which the router gives up may still have a route. It keeps the straight length, and crosses nothing.
+    With detours no link crosses another, and its length and toll are floors for all its routes.
     """
 
-    def __init__(self, prepared: PreparedFarm, heed: Callable[[], None]) -> None:
-        self._prepared, self._heed = prepared, heed
+    def __init__(self, prepared: PreparedFarm, ratings: Ratings, heed: Callable[[], None]) -> None:
+        self._prepared, self._heed, self._site = prepared, heed, prepared.site
+        self._floors = None
+        if prepared.rulebook.detours:
+            self._site, self._floors = (
+                lenient(prepared.site),
+                Floors(prepared, _price_range(prepared.rulebook, ratings)),
+            )
         self.stations = len(prepared.xy)
         self.length_m: FloatTable = cdist(prepared.xy, prepared.xy)
         self.length_m[self.length_m > prepared.rulebook.max_link_m * (1 + 1e-12)] = np.inf
@@ -38,16 +47,19 @@ class Links:
         self.cable_m: FloatTable = self.length_m
         if rises_m.any() or rates["stretch"] > 1:
             self.cable_m = self.length_m * rates["stretch"] + (rises_m[:, None] + rises_m)
+        self._tolls: FloatTable = np.zeros(self.length_m.shape if len(prepared.site.tolls.tolls) else (0, 0))
+        self._rises_m = rises_m
         self._routes: dict[int, Floats] = {}
         self._lock = threading.Lock()
         self._points = np.empty((MOST_POINTS, 2))
-        self._room = self.length_m, self.cable_m, rises_m, self._points, np.empty(MOST_POINTS, np.int32), ANY_WORK
+        self._room = self.length_m, self.cable_m, self._tolls, rises_m, self._points, np.empty(MOST_POINTS, np.int32)
 
     def names(self, tails: Indices, heads: Indices) -> Indices:
         return np.minimum(tails, heads) * self.stations + np.maximum(tails, heads)
 
     def laying(self, tails: Indices, heads: Indices) -> Floats:
-        return self.length_m[tails, heads] * self._prepared.rulebook.rates[0]["installation_per_m"]
+        laying = self.length_m[tails, heads] * self._prepared.rulebook.rates[0]["installation_per_m"]
+        return laying + self._tolls[tails, heads] if len(self._tolls) else laying
 
     def route(self, links: Indices) -> None:
         prepared = self._prepared
@@ -55,8 +67,25 @@ class Links:
             for link in set(np.unique(links).tolist()) - self._routes.keys():
                 self._heed()
                 a, b = divmod(link, self.stations)
-                count, _ = _measure(prepared.rulebook, prepared.site, prepared.xy, a, b, b + 1, *self._room)
-                self._routes[link] = self._points[:count].copy()
+                if self._floors:
+                    self._set_floor(self._floors, a, b)
+                    self._routes[link] = self._points[:0]
+                else:
+                    count, _ = _measure(prepared.rulebook, self._site, prepared.xy, a, b, b + 1, *self._room)
+                    self._routes[link] = self._points[:count].copy()
+
+    def _set_floor(self, floors: Floors, a: int, b: int) -> None:
+        rulebook, both = self._prepared.rulebook, ([a, b], [b, a])
+        _, flat_m, verdict, _ = seek_route(self._site, self._prepared.xy, a, b, *self._room[-2:], ANY_WORK)
+        length_m, toll = floors.length_m(a, b, self.length_m[a, b] if verdict == UNKNOWN else flat_m), 0.0
+        if verdict == BARRED or length_m > rulebook.max_link_m * (1 + 1e-12):
+            length_m = math.inf
+        elif not ((rulebook.built["a"] == a) & (rulebook.built["b"] == b)).any():  # An existing cable has other prices.
+            length_m, toll = floors.with_tolls(a, b, length_m)
+        self.length_m[both] = length_m
+        self.cable_m[both] = length_m * rulebook.rates[0]["stretch"] + self._rises_m[a] + self._rises_m[b]
+        if toll:
+            self._tolls[both] = toll
 
     @cached_property
     def all_measured(self) -> bool:
@@ -84,6 +113,18 @@ class Links:
         return crossing | crossing.T
 
 
+def _price_range(rulebook: Rulebook, ratings: Ratings) -> tuple[float, float]:
+    """The least and the most that a metre of route costs in any column of a new cable."""
+    best, rates = rulebook.cables["best_price"][:, None], rulebook.rates[0]
+    running = loss_table(rulebook, ratings.mw) + failure_costs(rulebook, ratings.lost_mw)[0]
+    prices = (running + best).min(axis=0)
+    if rulebook.coupled or len(rulebook.output):  # Any type may be bought, at any tier.
+        worst = np.where(np.isfinite(rulebook.tier_price), rulebook.tier_price, 0).max(axis=1, keepdims=True)
+        prices = np.append(prices, running + worst)
+    prices = prices[np.isfinite(prices)] * rates["stretch"] + rates["installation_per_m"]
+    return float(prices.min()), float(prices.max())
+
+
 @PROOF.entry
 def _measure(
     rulebook: Rulebook,
@@ -94,21 +135,23 @@ def _measure(
     stop: int,
     length_m: FloatTable,
     cable_m: FloatTable,
+    tolls: FloatTable,
     rises_m: Floats,
     points: Points,
     anchors: Ints,
-    most_work: int,
 ) -> tuple[int, int]:
     """Routes from a to a range of stations. Returns the points of the last route, and how many were given up."""
     count, unknown = 0, 0
     for b in range(first, stop):
-        count, metres, verdict, _ = seek_route(site, xy, a, b, points, anchors, most_work)
+        count, metres, verdict, _ = seek_route(site, xy, a, b, points, anchors, ANY_WORK)
         if verdict == UNKNOWN:
             count, unknown = 0, unknown + 1
         else:
             metres = metres if verdict == CLEAR and metres <= rulebook.max_link_m else math.inf
             length_m[a, b] = length_m[b, a] = metres
             cable_m[a, b] = cable_m[b, a] = cable_metres(rulebook.rates[0], metres, rises_m[a] + rises_m[b])
+            if len(tolls):
+                tolls[a, b] = tolls[b, a] = toll_on(site, points[:count])
     return count, unknown
 
 

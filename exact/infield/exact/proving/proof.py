@@ -70,7 +70,7 @@ class Proof:
                 heapq.heappush(self._waiting, (new.bound, next(self._order), new))
             self._publish()
             if not self._waiting and not self._active:
-                self._board.ended = True
+                self._board.proven_at = self._board.seconds
 
     def _publish(self) -> None:
         lowest_waiting = self._waiting[0][0] if self._waiting else math.inf

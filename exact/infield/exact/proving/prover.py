@@ -113,8 +113,10 @@ class Prover:
             near_misses.extend(case.rows_against(chosen))
             for choose_cables in (False, True):
                 board.offer(to_layout(case, chosen, choose_cables=choose_cables), solver)
+            if case.formulation.rulebook.detours:
+                board.note_modelled(case.total(chosen))
             # The columns of rings with failures are too cheap. Once their true cost is known, they can be ruled out.
-            if len(case.formulation.rulebook.output):
+            elif len(case.formulation.rulebook.output):
                 layout = to_layout(case, chosen, choose_cables=False)
                 proven = not layout.summary[0]["faults"] and resize(case, layout)
                 board.offer(layout, solver)

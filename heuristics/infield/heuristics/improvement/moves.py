@@ -1,6 +1,7 @@
 """The moves of the local search. Each is tried against a threshold, and made if it adds less than that."""
 
 from infield.heuristics.search.changes import begin, in_use, must_stay, rehang, settle, toggle_spare, undo
+from infield.heuristics.search.crossings import relief_of
 from infield.heuristics.search.links import link_between
 from infield.heuristics.search.randomness import below
 from infield.heuristics.search.rings import close_rings, drop_spare_at
@@ -26,7 +27,7 @@ def try_move(search: Search, turbine: int, parent: int, top: int, threshold: flo
     tree, tally = search.tree, search.tree.tally[0]
     if tally.plain:
         link = tree.links[link_between(search, turbine, parent)]
-        relief = tally.fault_price * (tree.links[tree.nodes[top].outlet].faults - link.barred)
+        relief = relief_of(tally, tree.links[tree.nodes[top].outlet]) - tally.fault_price * link.barred
         if penalised(tally, price_move(tree, turbine, parent, top, link)) - relief >= threshold:
             return False
     begin(tally)
@@ -102,12 +103,12 @@ def plan_exchange(search: Search, turbine: int, parent: int, top: int) -> None:
 def try_plan(search: Search, threshold: float) -> bool:
     """Try the planned moves as one, unless their lengths alone show that they cannot pay."""
     tree, tally = search.tree, search.tree.tally[0]
-    metres, faults = 0.0, 0
+    metres, relief = 0.0, 0.0
     for i in range(tally.planned):
         top = tree.nodes[search.plan[i, 2]]
         metres += station_distance(search.xy, search.plan[i, 0], search.plan[i, 1]) - top.length
-        faults += tree.links[top.outlet].faults
-    hope = 0.04 * tally.scale + faults * tally.fault_price
+        relief += relief_of(tally, tree.links[top.outlet]) + tree.links[top.outlet].toll
+    hope = 0.04 * tally.scale + relief
     hope += min(tally.overload, tree.nodes[0].weight) * tally.overload_price + min(tally.ends, 1) * tally.ends_price
     if tally.planned == 0 or (metres * route_price(tree, 0) >= threshold + hope and tally.plain):
         return False

@@ -12,6 +12,7 @@ from infield.heuristics.workspace import Workspace
 _RUN_TRIALS = 800  # for each turbine
 _MOST_RUN_TRIALS = 200_000
 _STAGES = 2
+_DETOUR_WEIGHTS = (0.5, 10.0)
 
 
 class Explorer:
@@ -33,8 +34,7 @@ class Explorer:
         region, hot = workspace.turbines, random.uniform(0.08, 0.25)
         if len(workspace.rulebook.built) and random.random() < 0.5:
             hot *= 4
-        workspace.offer_for(self.best)
-        workspace.allow_work()
+        self._get_ready()
         # On a large farm a whole new layout is poor somewhere, and seldom adds a good feeder.
         if random.random() < 0.85 * min(1, 100 / workspace.turbines) ** 2:
             workspace.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
@@ -46,11 +46,17 @@ class Explorer:
         self.consider(workspace.appraise())
         return trials + 20 * workspace.turbines
 
-    def finish(self, start: Ends, hot: float) -> None:
-        """Mend and cool a layout that is nearly good."""
+    def _get_ready(self) -> None:
         workspace = self._workspace
         workspace.offer_for(self.best)
         workspace.allow_work()
+        if workspace.rulebook.detours:
+            workspace.weigh_detours(math.exp(self.random.uniform(*np.log(_DETOUR_WEIGHTS))))
+
+    def finish(self, start: Ends, hot: float) -> None:
+        """Mend and cool a layout that is nearly good."""
+        workspace = self._workspace
+        self._get_ready()
         workspace.load(start)
         workspace.anneal(min(_RUN_TRIALS // 2 * workspace.turbines, _MOST_RUN_TRIALS), hot=hot)
         workspace.descend()

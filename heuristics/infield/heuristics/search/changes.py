@@ -2,7 +2,7 @@
 
 import math
 
-from infield.heuristics.search.crossings import lay, lift
+from infield.heuristics.search.crossings import lay, lift, relief_of
 from infield.heuristics.search.links import link_between, route_link
 from infield.heuristics.search.randomness import uniform
 from infield.heuristics.search.state import KnownLink, Search, Tally, Tree
@@ -153,20 +153,20 @@ def _redraw(search: Search, crosses_nothing: bool) -> None:
 def settle(search: Search, threshold: float) -> bool:
     """Keep the change if it adds less than `threshold` to the penalised cost, and undo it otherwise."""
     tree, tally = search.tree, search.tree.tally[0]
-    relief, faults = 0, tally.faults
+    relief, faults, detours = 0.0, tally.faults, tally.detours
     for step in search.steps[: tally.steps]:
         if step.dropped >= 0:
-            relief += tree.links[step.dropped].faults
+            relief += relief_of(tally, tree.links[step.dropped])
     for step in search.steps[: tally.steps]:
-        hopeful = change_so_far(tally) - tally.fault_price * relief < threshold
+        hopeful = change_so_far(tally) - relief < threshold
         unseen = step.added >= 0 and not tree.links[step.added].routed and tree.links[step.added].slot < 0
         if hopeful and unseen and in_use(tree, step.added):
             _measure(search, step.added)
-    if change_so_far(tally) - tally.fault_price * relief >= threshold:
+    if change_so_far(tally) - relief >= threshold:
         undo(search)
         return False
     _redraw(search, False)
-    if change_so_far(tally) + tally.fault_price * (tally.faults - faults) < threshold:
+    if change_so_far(tally) + tally.fault_price * (tally.faults - faults) + (tally.detours - detours) < threshold:
         return True
     undo(search)
     _redraw(search, relief == 0)

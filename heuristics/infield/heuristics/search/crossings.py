@@ -1,11 +1,47 @@
 """The links that are laid, each with the count of its crossings."""
 
+import math
+
 from infield.costing.layout import route_of
 from infield.heuristics.search.links import sketch_link
-from infield.heuristics.search.state import KnownLink, Search
-from infield.kernels import heed, inlined, kernel
+from infield.heuristics.search.state import KnownLink, Search, Tally
+from infield.heuristics.search.tree import route_price
+from infield.kernels import Points, heed, inlined, kernel
 from infield.routing.checks import routes_cross
 from infield.routing.chords import copy_chord, find_suspects, set_chord
+from infield.routing.geometry import station_distance
+
+# In costs of a typical link.
+_LEAST_DETOUR = 1e-4
+
+
+@inlined
+def _way_round(xy: Points, link: KnownLink, other: KnownLink) -> float:
+    """The metres that a link gains by going round the nearer end of another."""
+    least_m = math.inf
+    for end in (other.a, other.b):
+        if end != link.a and end != link.b and link.built < 0:
+            least_m = min(least_m, station_distance(xy, link.a, end) + station_distance(xy, end, link.b))
+    return least_m - station_distance(xy, link.a, link.b)
+
+
+@inlined
+def detour_cost(search: Search, one: KnownLink, other: KnownLink) -> float:
+    """What it is thought to cost that two links cross, or 0 if that is a fault. Only the check finds the detour."""
+    tally = search.tree.tally[0]
+    if tally.detour_weight == 0 or min(one.built, other.built) >= 0:
+        return 0.0
+    metres = min(_way_round(search.xy, one, other), _way_round(search.xy, other, one))
+    return (
+        tally.detour_weight * metres * route_price(search.tree, len(search.tree.price) - 1)
+        + _LEAST_DETOUR * tally.scale
+    )
+
+
+@inlined
+def relief_of(tally: Tally, link: KnownLink) -> float:
+    """The most that is saved in fines and detours if a link is lifted."""
+    return tally.fault_price * link.faults + link.detours
 
 
 @inlined
@@ -15,9 +51,14 @@ def _count_crossings(search: Search, link: KnownLink, change: int) -> None:
         other = links[search.laid[slot]]
         tally.work_left -= (link.count - 2) * other.count
         if routes_cross(route_of(search.points, link), route_of(search.points, other)):
-            link.faults += change
-            other.faults += change
-            tally.faults += change
+            money = change * detour_cost(search, link, other)
+            faults = 0 if money else change
+            link.faults, other.faults, tally.faults = link.faults + faults, other.faults + faults, tally.faults + faults
+            link.detours, other.detours, tally.detours = (
+                link.detours + money,
+                other.detours + money,
+                tally.detours + money,
+            )
 
 
 @inlined
@@ -38,7 +79,7 @@ def lay(search: Search, number: int, crosses_nothing: bool) -> None:
     heed()
     if link.count == 0:
         sketch_link(search, link)
-    link.slot, link.faults, search.laid[tally.laid] = tally.laid, link.barred, number
+    link.slot, link.faults, link.detours, search.laid[tally.laid] = tally.laid, link.barred, 0.0, number
     set_chord(search.chords, link.slot, route_of(search.points, link))
     if not crosses_nothing:
         _count_crossings(search, link, 1)
@@ -49,11 +90,11 @@ def lay(search: Search, number: int, crosses_nothing: bool) -> None:
 @kernel
 def lift(search: Search, number: int) -> None:
     link, tally = search.tree.links[number], search.tree.tally[0]
-    if link.faults > link.barred:
+    if link.faults > link.barred or link.detours > 0:
         _count_crossings(search, link, -1)
     tally.laid -= 1
     tally.faults -= link.barred
     last = search.laid[tally.laid]
     copy_chord(search.chords, tally.laid, link.slot)
     search.laid[link.slot], search.tree.links[last].slot = last, link.slot
-    link.slot, link.faults = -1, 0
+    link.slot, link.faults, link.detours = -1, 0, 0.0

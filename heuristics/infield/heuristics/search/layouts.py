@@ -32,10 +32,12 @@ def is_valid(tally: Tally) -> bool:
 def clear_layout(search: Search) -> None:
     tree, tally = search.tree, search.tree.tally[0]
     for number in search.laid[: tally.laid]:
-        tree.links[number].slot, tree.links[number].faults, tree.links[number].spare = -1, 0, False
+        link = tree.links[number]
+        link.slot, link.faults, link.detours, link.spare = -1, 0, 0.0, False
     if not has_room(search):
         forget_links(search)
     tally.laid = tally.spares = tally.faults = 0
+    tally.detours = 0.0
     set_penalties(search, STRICT)
     for node in tree.nodes:
         node.parent = node.outlet = node.child = node.sibling = -1
@@ -135,7 +137,7 @@ def store_layout(search: Search, ends: IntTable) -> int:
 @inlined
 def score(tally: Tally) -> float:
     """Ranks layouts: by what they break, and then by cost."""
-    return tally.cost + STRICT * tally.scale * (tally.overload + tally.ends + tally.faults)
+    return tally.cost + tally.detours + STRICT * tally.scale * (tally.overload + tally.ends + tally.faults)
 
 
 @inlined

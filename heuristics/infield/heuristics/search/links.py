@@ -1,7 +1,7 @@
 """The links that a search has looked at. Each is routed only when it is first about to be used."""
 
 from infield.costing.layout import route_of, straight_route
-from infield.costing.link_cost import cable_metres, laying_cost
+from infield.costing.link_cost import cable_metres, laying_cost, toll_on
 from infield.costing.rulebook import find_built
 from infield.heuristics.search.state import KnownLink, Search
 from infield.heuristics.units import SEARCH
@@ -31,9 +31,9 @@ def forget_links(search: Search) -> None:
 
 
 @inlined
-def _set_length(search: Search, link: KnownLink, length_m: float) -> None:
+def _set_length(search: Search, link: KnownLink, length_m: float, toll: float) -> None:
     rates, nodes = search.rulebook.rates[0], search.tree.nodes
-    link.length, link.laying = length_m, laying_cost(rates, length_m)
+    link.length, link.toll, link.laying = length_m, toll, laying_cost(rates, length_m, toll)
     link.cable_m = cable_metres(rates, length_m, nodes[link.a].rise_m + nodes[link.b].rise_m)
 
 
@@ -50,9 +50,9 @@ def link_between(search: Search, one: int, other: int) -> int:
         at = at + 1 & len(search.table) - 1
     link = links[tally.links]
     link.a, link.b = a, b
-    _set_length(search, link, station_distance(search.xy, a, b))
+    _set_length(search, link, station_distance(search.xy, a, b), 0.0)
     link.built = find_built(search.rulebook.built, a, b)
-    link.slot, link.count, link.faults = -1, 0, 0
+    link.slot, link.count, link.faults, link.detours = -1, 0, 0, 0.0
     link.routed, link.spare, link.barred = False, False, link.length > tally.max_link_m
     search.table[at] = tally.links
     tally.links += 1
@@ -98,14 +98,14 @@ def route_link(search: Search, number: int) -> None:
     link.routed = True
     if tally.points + MOST_POINTS + 4 * len(search.tree.links) > len(search.points):
         sketch_link(search, link)  # Out of room: the check finds out whether the straight line will do.
-        _set_length(search, link, route_length(search.site, route_of(search.points, link)))
+        _set_length(search, link, route_length(search.site, route_of(search.points, link)), 0.0)
         return
     points = search.points[tally.points : tally.points + MOST_POINTS]
     anchors = search.anchors[tally.points : tally.points + MOST_POINTS]
     link.first = tally.points
     most_work = max(tally.work_left // _SHARES, _LEAST_WORK)
     link.count, length_m, verdict, work = seek_route(search.site, search.xy, link.a, link.b, points, anchors, most_work)
-    _set_length(search, link, length_m)
+    _set_length(search, link, length_m, toll_on(search.site, points[: link.count]))
     tally.work_left -= work
     tally.points += link.count
     # No link of a misplaced station is clear. Barring them all would only distort the estimate.

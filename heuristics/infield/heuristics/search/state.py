@@ -51,6 +51,8 @@ class KnownLink(Record):
     length: float  # until it is `routed`, that of the straight line, which is a lower bound
     cable_m: float
     laying: float
+    toll: float  # the part of that for zones and crossings
+    detours: float  # what those for its crossings are thought to cost
     a: Int32
     b: Int32
     built: Int32  # the row of the existing cable there, or -1
@@ -98,6 +100,8 @@ class Tally(Record):
     overload_price: float
     ends_price: float
     fault_price: float
+    detours: float  # what they are thought to cost; not part of `cost`
+    detour_weight: float  # how many times its least a detour is thought to cost, or 0 if a crossing is a fault
     best: float  # the score of `Search.best`
     scale: float  # the cost of a typical link
     max_link_m: float

@@ -1,6 +1,7 @@
 """Altering strings so that it can be undone, and counting their crossings."""
 
 from infield.costing.layout import route_of
+from infield.heuristics.search.crossings import detour_cost
 from infield.heuristics.search.links import link_between, route_link, sketch_link
 from infield.heuristics.search.state import Search
 from infield.heuristics.strings.pricing import book, price_string
@@ -42,10 +43,14 @@ def draw(search: Search, strings: Strings, number: int, routed: bool) -> None:
 
 
 @inlined
-def crosses(search: Search, one: int, other: int) -> bool:
+def clash(search: Search, one: int, other: int) -> tuple[int, float]:
+    """What it means if two links cross: a fault, or the cost of a detour."""
     a, b = search.tree.links[one], search.tree.links[other]
     search.tree.tally[0].work_left -= (a.count - 2) * b.count
-    return one != other and routes_cross(route_of(search.points, a), route_of(search.points, b))
+    if one == other or not routes_cross(route_of(search.points, a), route_of(search.points, b)):
+        return 0, 0.0
+    money = detour_cost(search, a, b)
+    return int(money == 0), money
 
 
 @inlined
@@ -54,17 +59,18 @@ def slots_in_use(strings: Strings) -> int:
 
 
 @kernel
-def count_faults(search: Search, strings: Strings, number: int) -> int:
-    """Of a touched string: its barred links, and its crossings but for those with strings that were touched before."""
-    string, faults = strings.strings[number], 0
+def count_faults(search: Search, strings: Strings, number: int) -> tuple[int, float]:
+    """The faults and detours of a touched string, but for its crossings with strings that were touched before."""
+    string, faults, detours = strings.strings[number], 0, 0.0
     for place in range(string.size + search.tree.tally[0].ring if string.size else 0):
         slot = slot_at(strings, number, place)
         faults += search.tree.links[search.laid[slot]].barred
         for other in search.chords.suspects[: find_suspects(search.chords, slot, slots_in_use(strings))]:
             rank = strings.strings[strings.spans[other].string].rank
             if rank < 0 or (rank, other) > (string.rank, slot):
-                faults += crosses(search, search.laid[slot], search.laid[other])
-    return faults
+                fault, money = clash(search, search.laid[slot], search.laid[other])
+                faults, detours = faults + fault, detours + money
+    return faults, detours
 
 
 @inlined
@@ -84,8 +90,9 @@ def release(search: Search, strings: Strings, number: int) -> None:
         _copy(string, strings.old_strings[string.rank])
         for place in range(string.size):
             strings.old_members[string.rank, place] = strings.members[number, place]
-        if search.tree.tally[0].faults:
-            counts.relief += count_faults(search, strings, number)
+        if search.tree.tally[0].faults or search.tree.tally[0].detours > 0:
+            faults, detours = count_faults(search, strings, number)
+            counts.relief, counts.detours = counts.relief + faults, counts.detours + detours
     book(search.tree, string, -1)
 
 
@@ -104,6 +111,7 @@ def keep_change(strings: Strings) -> None:
     for number in strings.touched[: counts.touched]:
         strings.strings[number].rank = -1
     counts.touched = counts.relief = counts.loose = 0
+    counts.detours = 0.0
     while counts.strings and strings.strings[counts.strings - 1].size == 0:
         counts.strings -= 1
 

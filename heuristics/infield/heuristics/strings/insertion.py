@@ -8,7 +8,7 @@ from infield.heuristics.search.placement import turbine_neighbours
 from infield.heuristics.search.randomness import uniform
 from infield.heuristics.search.state import Search, Tree
 from infield.heuristics.search.tree import ends_change, feeders_change, imbalance, leaf_price, route_price
-from infield.heuristics.strings.changes import crosses, release, renew, slots_in_use
+from infield.heuristics.strings.changes import clash, release, renew, slots_in_use
 from infield.heuristics.strings.state import MOST_OPTIONS, String, Strings, slot_at
 from infield.kernels import inlined, kernel
 from infield.routing.chords import find_suspects, set_chord
@@ -121,17 +121,19 @@ def _list_options(search: Search, strings: Strings, turbine: int, alone: bool) -
 
 @inlined
 def _trouble(search: Search, strings: Strings, turbine: int, other: int, replaced: int) -> float:
-    """What a link costs beyond its straight line: its way round, and the fines for its faults."""
+    """What a link costs beyond its straight line: its way round, its tolls, and the fines for its faults."""
     tree, number = search.tree, link_between(search, turbine, other)
     link, free = tree.links[number], slots_in_use(strings)
     if not link.routed:
         route_link(search, number)
     set_chord(search.chords, 2 * len(strings.loose), route_of(search.points, link))
-    faults = int(link.barred)
+    faults, money = int(link.barred), link.toll
     for slot in search.chords.suspects[: find_suspects(search.chords, 2 * len(strings.loose), free)]:
-        faults += slot != replaced and crosses(search, number, search.laid[slot])
+        if slot != replaced:
+            fault, detour = clash(search, number, search.laid[slot])
+            faults, money = faults + fault, money + detour
     detour_m = link.length - station_distance(search.xy, turbine, other)
-    return faults * tree.tally[0].fault_price + detour_m * route_price(tree, 0)
+    return faults * tree.tally[0].fault_price + detour_m * route_price(tree, 0) + money
 
 
 @inlined

@@ -68,7 +68,8 @@ def load_strings(search: Search, strings: Strings) -> None:
         strings.strings[number].rank, strings.touched[number] = number, number
     for number in range(counts.strings):
         heed()
-        tally.faults += count_faults(search, strings, number)
+        faults, detours = count_faults(search, strings, number)
+        tally.faults, tally.detours = tally.faults + faults, tally.detours + detours
     counts.touched = counts.strings
     keep_change(strings)
 

@@ -82,10 +82,10 @@ def price_string(search: Search, strings: Strings, number: int, final: bool) -> 
     for place in range(string.size + 1):
         slot = slot_at(strings, number, place)
         span = strings.spans[slot]
-        span.load_before, span.cable_m = string.load, 0.0
+        span.load_before, span.cable_m, span.toll = string.load, 0.0, 0.0
         if search.laid[slot] >= 0:
             link = tree.links[search.laid[slot]]
-            span.cable_m = link.cable_m
+            span.cable_m, span.toll = link.cable_m, link.toll
             string.cost += link.laying + tally.per_cable
         string.load += tree.nodes[slot].weight if place < string.size else 0
     string.opening, string.home_load = string.size, string.load
@@ -110,7 +110,7 @@ def _quote(tree: Tree, strings: Strings, number: int, first: int, stop: int, ste
         more = min(load + weight, most)
         inner, outer = route_price(tree, more), route_price(tree, load) if span.after >= 0 else 0.0
         span.lead, span.trail = (inner, outer) if step > 0 else (outer, inner)
-        span.base = onward - span.cable_m * outer / tally.stretch
+        span.base = onward - span.cable_m * outer / tally.stretch - span.toll
         onward += span.cable_m * (tree.price[more] - tree.price[load]) + tally.per_step * weight
 
 

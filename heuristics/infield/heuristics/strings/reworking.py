@@ -43,7 +43,7 @@ def _shuffle_loose(search: Search, strings: Strings) -> None:
 def _excess(search: Search, strings: Strings) -> float:
     """The change so far, as if it had mended every fault of the strings that it touched."""
     tally = search.tree.tally[0]
-    return change_so_far(tally) - tally.fault_price * strings.counts[0].relief
+    return change_so_far(tally) - tally.fault_price * strings.counts[0].relief - strings.counts[0].detours
 
 
 @inlined
@@ -81,12 +81,14 @@ def _round(search: Search, strings: Strings, threshold: float) -> bool:
         renew(search, strings, number, True)
     if len(search.rulebook.output) and not _add_outages(search, strings, threshold):
         return False
-    excess, faults = _excess(search, strings), 0
+    excess, faults, detours = _excess(search, strings), 0, 0.0
     for number in strings.touched[: counts.touched]:
-        if excess + tally.fault_price * faults < threshold:
-            faults += count_faults(search, strings, number)
-    if excess + tally.fault_price * faults >= threshold:
+        if excess + tally.fault_price * faults + detours < threshold:
+            found = count_faults(search, strings, number)
+            faults, detours = faults + found[0], detours + found[1]
+    if excess + tally.fault_price * faults + detours >= threshold:
         return False
+    tally.detours += detours - counts.detours
     tally.faults += faults - counts.relief
     return True
 

@@ -37,6 +37,7 @@ class Span(Record):
     trail: float
     base: float
     cable_m: float
+    toll: float
     before: Int32
     after: Int32
     string: Int32  # or -1
@@ -58,6 +59,7 @@ class Counts(Record):
     touched: int
     loose: int
     relief: int  # the faults that the touched strings had
+    detours: float  # and what their detours were thought to cost
 
 
 @bundle

@@ -1,0 +1,252 @@
+"""A visibility graph that grows during a search, and the queue of its edges that are not yet checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.kernels import FloatTable, Int32, Ints, Points, Record, Records, borrow, inlined, lowest_bit, pasted
+from infield.routing.clearance import BLOCK, Span, halo_scale
+from infield.routing.geometry import Point, distance, point_at, put_point
+from infield.routing.site import Site
+from infield.routing.units import ROUTES
+from infield.routing.walls import CORNER_COLUMNS, SLACK_M
+
+START, GOAL = 0, 1
+FEWEST_NODES, MOST_NODES = 512, 32_768
+_EDGES_PER_NODE = 16
+# Work is counted in steps of about a nanosecond, so that the same call always stops at the same place.
+EDGE_WORK = 50
+# A bend costs a little, and more on one side than the other, so that rounding never chooses between equal routes.
+_LEFT_BEND_M, _RIGHT_BEND_M = 1.5e-7, 1e-7
+
+
+class _Node(Record):
+    cost: float  # set, as `parent` is, once the node is settled
+    parent: Int32
+    station: Int32  # the one whose halo has the corner, or -1
+
+
+class _Edge(Record):
+    promise: float  # the least length of a route through it
+    cost: float
+    tail: Int32
+    head: Int32
+
+
+class _State(Record):
+    # The rows of each array that are in use.
+    nodes: int
+    settled: int
+    edges: int
+    met: int
+    work_left: int
+    exact: bool  # coarse corners are barred
+    coarsened: bool  # coarse corners were used
+    longest_m: float  # a bound on the route
+
+
+class Graph(NamedTuple):
+    # A column for each node, holding what a row of `Site.corners` does.
+    corners: FloatTable
+    nodes: Records[_Node]
+    settled: Ints
+    # A binary heap of the edges that are not yet checked, by the least length of a route through each.
+    edges: Records[_Edge]
+    # Stations, rings as -1 - ring, and from the number of stations up whatever else a search meets.
+    met: Ints
+    state: Records[_State]
+
+
+@pasted
+def borrow_graph(room: int) -> Graph:
+    return Graph(
+        borrow((CORNER_COLUMNS, room), np.float64),
+        borrow(room, _Node),
+        borrow(room, np.int32),
+        borrow(room * _EDGES_PER_NODE, _Edge),
+        borrow(room, np.int32),
+        borrow(1, _State),
+    )
+
+
+@inlined
+def add_point(graph: Graph, p: Point, station: int) -> bool:
+    """Adds a node at which a route may turn either way. False if there is no room."""
+    node = graph.state[0].nodes
+    if node == len(graph.nodes):
+        return False
+    graph.corners[0, node], graph.corners[1, node] = p
+    for column in range(2, CORNER_COLUMNS):
+        graph.corners[column, node] = 0.0
+    graph.nodes[node].parent, graph.nodes[node].station = -1, station
+    graph.state[0].nodes += 1
+    return True
+
+
+@inlined
+def begin_graph(graph: Graph, span: Span) -> None:
+    state = graph.state[0]
+    state.nodes, state.settled, state.edges, state.met = 0, 0, 0, 0
+    add_point(graph, span.start, span.a)
+    add_point(graph, span.goal, span.b)
+
+
+@inlined
+def has_met(graph: Graph, obstacle: int) -> bool:
+    met = False
+    for row in range(graph.state[0].met):
+        met |= graph.met[row] == obstacle
+    return met
+
+
+@inlined
+def note_meeting(graph: Graph, obstacle: int) -> bool:
+    """False if there is no room."""
+    state = graph.state[0]
+    if state.met == len(graph.met):
+        return False
+    graph.met[state.met] = obstacle
+    state.met += 1
+    return True
+
+
+@inlined
+def connect(graph: Graph, first_new: int) -> bool:
+    """Offers the edges from every settled node to the new ones. False if there is no room."""
+    room = True
+    for row in range(graph.state[0].settled):
+        room &= _offer_edges(graph, graph.settled[row], first_new)
+    return room
+
+
+@inlined
+def settle_node(graph: Graph, tail: int, head: int, cost: float) -> bool:
+    """False if there is no room."""
+    state = graph.state[0]
+    graph.nodes[head].cost, graph.nodes[head].parent = cost, tail
+    graph.settled[state.settled] = head
+    state.settled += 1
+    return head == GOAL or _offer_edges(graph, head, GOAL)
+
+
+@inlined
+def count_points(graph: Graph, node: int) -> int:
+    count = 1
+    while node != START:
+        count, node = count + 1, graph.nodes[node].parent
+    return count
+
+
+@inlined
+def write_path(graph: Graph, node: int, count: int, points: Points, anchors: Ints) -> None:
+    for row in range(count - 1, -1, -1):
+        put_point(points, row, place(graph, node))
+        anchors[row] = graph.nodes[node].station
+        node = graph.nodes[node].parent
+
+
+@ROUTES.entry
+def meet(site: Site, xy: Points, span: Span, graph: Graph, obstacle: int) -> bool:
+    """Adds the corners of an obstacle, unless they are there already. False if there is no room."""
+    state = graph.state[0]
+    if has_met(graph, obstacle):
+        return True
+    if obstacle >= 0:
+        source, first, last, origin = site.halo, 0, len(site.halo), point_at(xy, obstacle)
+        scale = halo_scale(span, origin)
+    else:
+        group = 2 * (-1 - obstacle)
+        if not state.exact and site.first_corner[group + 1] < site.first_corner[group + 2]:
+            group, state.coarsened = group + 1, True
+        source, first, last = site.corners, site.first_corner[group], site.first_corner[group + 1]
+        origin, scale = (0.0, 0.0), 1.0
+    if not note_meeting(graph, obstacle):
+        return False
+    known = state.nodes
+    for row in range(first, last):
+        node, p = state.nodes, (origin[0] + scale * source[row, 0], origin[1] + scale * source[row, 1])
+        if state.exact and distance(span.start, p) + distance(p, span.goal) > state.longest_m:
+            continue
+        if node == len(graph.nodes):
+            return False
+        graph.corners[0, node], graph.corners[1, node] = p
+        for column in range(2, CORNER_COLUMNS):
+            graph.corners[column, node] = source[row, column]
+        graph.nodes[node].parent, graph.nodes[node].station = -1, max(obstacle, -1)
+        state.nodes += 1
+    return connect(graph, known)
+
+
+@inlined
+def place(graph: Graph, node: int) -> Point:
+    return graph.corners[0, node], graph.corners[1, node]
+
+
+@inlined
+def _tangent(graph: Graph, node: int, p: Point, from_an_end: bool) -> bool:
+    """Whether the line from p only touches the obstacle at a node, as a taut route does. Branchless, to vectorise."""
+    flat, room = graph.corners.flat, graph.corners.shape[1]
+    x, y = p[0] - flat[node], p[1] - flat[room + node]
+    before = x * flat[2 * room + node] + y * flat[3 * room + node]
+    after = x * flat[4 * room + node] + y * flat[5 * room + node]
+    slack_m = flat[6 * room + node] * from_an_end + SLACK_M
+    return ((before <= SLACK_M) | (after <= SLACK_M)) & ((before >= -slack_m) | (after >= -slack_m))
+
+
+@ROUTES.entry
+def _offer_edges(graph: Graph, tail: int, first_head: int) -> bool:
+    """Queues the taut edges from a settled node to the nodes from `first_head` on. False if there is no room."""
+    state, p = graph.state[0], place(graph, tail)
+    state.work_left -= EDGE_WORK + 2 * (state.nodes - first_head)
+    for first in range(first_head, state.nodes, BLOCK):
+        bits = 0
+        for bit in range(min(BLOCK, state.nodes - first)):
+            bits |= int(_tangent(graph, first + bit, p, tail == START)) << bit
+        while bits:
+            head, bits = first + lowest_bit(bits), bits & (bits - 1)
+            if graph.nodes[head].parent < 0 and _tangent(graph, tail, place(graph, head), head == GOAL):
+                if state.edges == len(graph.edges):
+                    return False
+                _queue_edge(graph, tail, head)
+    return True
+
+
+@inlined
+def _queue_edge(graph: Graph, tail: int, head: int) -> None:
+    corners, p, q = graph.corners, place(graph, tail), place(graph, head)
+    outward_x, outward_y = corners[2, head] + corners[4, head], corners[3, head] + corners[5, head]
+    bends_left = (q[0] - p[0]) * outward_y < (q[1] - p[1]) * outward_x
+    cost = graph.nodes[tail].cost + distance(p, q) + (_LEFT_BEND_M if bends_left else _RIGHT_BEND_M)
+    push_edge(graph, tail, head, cost)
+
+
+@inlined
+def push_edge(graph: Graph, tail: int, head: int, cost: float) -> None:
+    """The caller sees to it that there is room."""
+    edges, state = graph.edges, graph.state[0]
+    promise = cost + distance(place(graph, head), place(graph, GOAL))
+    if promise > state.longest_m:
+        return
+    state.work_left -= EDGE_WORK
+    slot = state.edges
+    state.edges += 1
+    while slot > 0 and edges[(slot - 1) >> 1].promise > promise:
+        edges[slot] = edges[(slot - 1) >> 1]
+        slot = (slot - 1) >> 1
+    edges[slot].promise, edges[slot].cost, edges[slot].tail, edges[slot].head = promise, cost, tail, head
+
+
+@inlined
+def drop_first_edge(graph: Graph) -> None:
+    edges, state = graph.edges, graph.state[0]
+    state.edges -= 1
+    slot, last = 0, state.edges
+    while 2 * slot + 1 < last:
+        child = 2 * slot + 1
+        if child + 1 < last and edges[child + 1].promise < edges[child].promise:
+            child += 1
+        if edges[child].promise >= edges[last].promise:
+            break
+        edges[slot] = edges[child]
+        slot = child
+    edges[slot] = edges[last]

@@ -1,0 +1,157 @@
+"""A cable as a rubber band, pulled tight round its pegs. Each peg is a regular polygon, so that lanes nest."""
+
+from typing import NamedTuple
+
+from infield.kernels import Int32, Points, Record, Records, inlined, kernel
+from infield.routing.clearance import cuts_halo
+from infield.routing.geometry import Point, distance, gap_squared, heading, leftness, point_at, put_point
+from infield.routing.lanes.pegs import Peg, list_pegs
+from infield.routing.lanes.untangling import has_room
+from infield.routing.site import Site
+from infield.routing.web import Web, own_route
+
+_GRAZE_M = 1e-4
+_MOST_CHANGES = 1_000
+
+
+class Knot(Record):
+    x: float
+    y: float
+    along_m: float
+    side: Int32  # 1 if the band turns left here, -1 if right, and 0 at its ends
+    anchor: Int32
+    loose: bool  # a bend of the untangled route, which gives way to a peg on its other side
+
+
+class Band(NamedTuple):
+    knots: Records[Knot]
+    pegs: Records[Peg]  # scratch
+    fan: Records[Peg]  # further pegs, of any cable
+
+
+@inlined
+def _at(knot: Knot) -> Point:
+    return knot.x, knot.y
+
+
+@inlined
+def _tie(web: Web, row: int, knots: Records[Knot]) -> int:
+    route, along_m = own_route(web, row), 0.0
+    for at in range(len(route)):
+        knot, inner = knots[at], 0 < at < len(route) - 1
+        along_m += distance(point_at(route, max(at - 1, 0)), point_at(route, at))
+        knot.x, knot.y, knot.along_m, knot.loose, knot.side = route[at, 0], route[at, 1], along_m, inner, 0
+        knot.anchor = web.anchors[web.strands[row].own_first + at]
+        if inner:
+            knot.side = 1 if leftness(point_at(route, at - 1), _at(knot), point_at(route, at + 1)) > 0 else -1
+    return len(route)
+
+
+@inlined
+def _outermost(site: Site, peg: Peg, p: Point, q: Point) -> tuple[Point, float]:
+    """The corner of a peg that reaches furthest toward its wrong side of a line, and how far it is over."""
+    halo, best, most = site.spacing.halo, 0, -2.0
+    east, north = heading(p, q)
+    for corner in range(len(halo)):
+        reach = peg.side * (north * halo[corner, 0] - east * halo[corner, 1])
+        if reach > most:
+            best, most = corner, reach
+    at = peg.x + peg.radius_m * halo[best, 0], peg.y + peg.radius_m * halo[best, 1]
+    return at, peg.side * (north * (at[0] - p[0]) - east * (at[1] - p[1]))
+
+
+@kernel
+def _worst_peg(site: Site, pegs: Records[Peg], one: Knot, other: Knot) -> int:
+    """The peg that a leg cuts most deeply, or passes on the wrong side; or -1."""
+    p, q, worst, most_m = _at(one), _at(other), -1, _GRAZE_M
+    for number in range(len(pegs)):
+        peg, centre = pegs[number], (pegs[number].x, pegs[number].y)
+        ahead = (peg.x - p[0]) * (q[0] - p[0]) + (peg.y - p[1]) * (q[1] - p[1])
+        beside = (
+            0 < ahead < distance(p, q) ** 2
+            and one.along_m - peg.radius_m <= peg.along_m <= other.along_m + peg.radius_m
+        )
+        wrong = beside and peg.side * leftness(p, q, centre) < 0
+        near = gap_squared(p, q, centre) < (1.01 * peg.radius_m) ** 2
+        if wrong or (near and cuts_halo(site.spacing.halo, peg.radius_m - _GRAZE_M, centre, p, q)):
+            over_m = _outermost(site, peg, p, q)[1]
+            if over_m > most_m:
+                worst, most_m = number, over_m
+    return worst
+
+
+@inlined
+def _remove(knots: Records[Knot], count: int, at: int) -> int:
+    for later in range(at, count - 1):
+        knots[later] = knots[later + 1]
+    return count - 1
+
+
+@inlined
+def _is_slack(knots: Records[Knot], at: int) -> bool:
+    before, knot, after = _at(knots[at - 1]), knots[at], _at(knots[at + 1])
+    return knot.side * leftness(before, _at(knot), after) <= 1e-7 * distance(before, after)
+
+
+@inlined
+def _gives_way(knot: Knot, peg: Peg) -> bool:
+    return knot.loose and knot.side != peg.side and distance(_at(knot), (peg.x, peg.y)) < 1.01 * peg.radius_m
+
+
+@kernel
+def _tighten(site: Site, pegs: Records[Peg], knots: Records[Knot], count: int) -> int:
+    """Returns the number of knots, or 0 if the pegs leave no way."""
+    leg = 1
+    for _ in range(_MOST_CHANGES):
+        while leg < count:
+            number = _worst_peg(site, pegs, knots[leg - 1], knots[leg])
+            if number >= 0:
+                break
+            leg += 1
+        if leg >= count or count == len(knots):
+            return count if leg >= count else 0
+        peg = pegs[number]
+        if _gives_way(knots[leg - 1], peg) or _gives_way(knots[leg], peg):
+            leg -= _gives_way(knots[leg - 1], peg)
+            count = _remove(knots, count, leg)
+        else:
+            corner = _outermost(site, peg, _at(knots[leg - 1]), _at(knots[leg]))[0]
+            for later in range(count, leg, -1):
+                knots[later] = knots[later - 1]
+            knot, count = knots[leg], count + 1
+            knot.x, knot.y, knot.along_m = corner[0], corner[1], peg.along_m
+            knot.side, knot.anchor, knot.loose = peg.side, peg.anchor, False
+        at = max(leg - 1, 1)
+        while at < min(leg + 2, count - 1):
+            if _is_slack(knots, at):
+                count, leg, at = _remove(knots, count, at), min(leg, at), max(at - 1, 1)
+            else:
+                at += 1
+    return 0
+
+
+@kernel
+def pull(site: Site, xy: Points, web: Web, row: int, band: Band) -> bool:
+    """Gives a cable its lane, where it has room for one. Says whether its route has changed.
+
+    The strand's box stays that of the untangled route.
+    """
+    strand, extent, knots = web.strands[row], web.extent[0], band.knots
+    if not (strand.may_shift and has_room(web)) or strand.own_count > len(knots):
+        return False
+    pegs = list_pegs(site, xy, web, row, band.pegs)
+    for extra in range(len(band.fan)):
+        if band.fan[extra].cable == row and pegs < len(band.pegs):
+            band.pegs[pegs] = band.fan[extra]
+            pegs += 1
+    count = _tighten(site, band.pegs[:pegs], knots, _tie(web, row, knots))
+    extent.work_left -= 10 * pegs * (count if count else _MOST_CHANGES)
+    changed = count != strand.count
+    for at in range(count):
+        put_point(web.points, extent.points + at, _at(knots[at]))
+        web.anchors[extent.points + at] = knots[at].anchor
+        changed = changed or _at(knots[at]) != point_at(web.points, strand.first + at)
+    if changed and count:
+        strand.first, strand.count = extent.points, count
+        extent.points += count
+    return changed and count > 0

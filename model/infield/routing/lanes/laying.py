@@ -1,0 +1,65 @@
+"""From each link's own route to routes that can lie together."""
+
+from infield.kernels import Points, borrow, give_back, heed, inlined
+from infield.routing.bends.cheapest import save_tolls
+from infield.routing.lanes.band import Band, Knot, pull
+from infield.routing.lanes.fans import fan_out
+from infield.routing.lanes.pegs import Peg
+from infield.routing.lanes.spacing import crowded_by
+from infield.routing.lanes.untangling import has_room, span_of, untangle
+from infield.routing.router import MOST_POINTS
+from infield.routing.site import Site
+from infield.routing.units import LANES
+from infield.routing.web import Web, copy_route, present_route, set_route
+
+# For each stage, in the router's steps.
+_WORK, _WORK_PER_CABLE = 100_000_000, 400_000
+_MOST_PEGS = 4_096
+
+
+@inlined
+def _save_more_tolls(site: Site, xy: Points, web: Web) -> None:
+    """A link's own route suits the dearest cable. A cheaper one can afford to go further."""
+    extent = web.extent[0]
+    for row in range(extent.strands):
+        strand, first = web.strands[row], extent.points
+        if strand.may_detour and strand.worth_of_metre < site.tolls.worth_of_metre and has_room(web):
+            points, anchors = web.points[first : first + MOST_POINTS], web.anchors[first : first + MOST_POINTS]
+            copy_route(present_route(web, row), web.anchors[strand.first :], points, anchors, strand.count)
+            span = span_of(site, xy, web, row)
+            count, work = save_tolls(site, xy, span, strand.worth_of_metre, points, anchors, strand.count)
+            extent.work_left -= work
+            extent.points += count
+            set_route(web, row, first, count)
+
+
+@inlined
+def _space_out(site: Site, xy: Points, web: Web) -> None:
+    strands, crowded = web.strands[: web.extent[0].strands], False
+    for row in range(len(strands)):
+        strands[row].own_first, strands[row].own_count = strands[row].first, strands[row].count
+        crowded = crowded or crowded_by(site, xy, web, row)[0] >= 0
+    if crowded:
+        band = Band(borrow(MOST_POINTS, Knot), borrow(_MOST_PEGS, Peg), borrow(_MOST_PEGS, Peg))
+        for row in range(len(strands)):
+            pull(site, xy, web, row, Band(band.knots, band.pegs, band.fan[:0]))
+        fan_out(site, xy, web, band)
+        give_back(band)
+        for row in range(len(strands)):
+            set_route(web, row, strands[row].first, strands[row].count)
+
+
+@LANES.entry
+def lay_together(site: Site, xy: Points, web: Web) -> None:
+    """Does what it can. Whether that is enough is for the check to say."""
+    extent = web.extent[0]
+    work = _WORK + _WORK_PER_CABLE * extent.strands
+    if len(site.tolls.tolls):
+        extent.work_left = work
+        _save_more_tolls(site, xy, web)
+    extent.work_left = work
+    untangle(site, xy, web)
+    if site.spacing.spacing_m:
+        extent.work_left = work
+        _space_out(site, xy, web)
+    heed()

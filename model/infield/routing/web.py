@@ -1,0 +1,90 @@
+"""The cables of a layout together, for routes that must mind each other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infield.kernels import Int32, Ints, Points, Record, Records, bundle, inlined, pasted
+from infield.routing.geometry import TOUCH_M, point_at, put_point
+
+Box = tuple[float, float, float, float]  # west, south, east, north
+
+
+class Strand(Record):
+    """A cable from station a to b."""
+
+    worth_of_metre: float  # in tolls
+    cost_m: float  # its length in the plane, and its tolls in metres
+    own_cost_m: float  # of the route that it had when a stage began
+    west: float
+    south: float
+    east: float
+    north: float
+    a: Int32
+    b: Int32
+    first: Int32  # the route is points[first : first + count]
+    count: Int32
+    own_first: Int32
+    own_count: Int32
+    crossings: Int32
+    laid: bool  # others must not cross it
+    may_detour: bool
+    may_shift: bool  # into a lane
+
+
+class Extent(Record):
+    strands: int
+    points: int
+    work_left: int  # in the router's steps
+
+
+@bundle
+class Web(NamedTuple):
+    strands: Records[Strand]
+    points: Points
+    anchors: Ints
+    extent: Records[Extent]  # one
+
+
+def new_web(strands: int = 0, points: Points | None = None, anchors: Ints | None = None) -> Web:
+    if points is None or anchors is None:
+        points, anchors = np.empty((0, 2)), np.empty(0, np.int32)
+    return Web(Strand.zeros(strands), points, anchors, Extent.zeros(1))
+
+
+@pasted
+def present_route(web: Web, row: int) -> Points:
+    return web.points[web.strands[row].first : web.strands[row].first + web.strands[row].count]
+
+
+@pasted
+def own_route(web: Web, row: int) -> Points:
+    return web.points[web.strands[row].own_first : web.strands[row].own_first + web.strands[row].own_count]
+
+
+@inlined
+def box_of(route: Points, margin_m: float) -> Box:
+    west, south, east, north = route[0, 0], route[0, 1], route[0, 0], route[0, 1]
+    for row in range(1, len(route)):
+        west, east = min(west, route[row, 0]), max(east, route[row, 0])
+        south, north = min(south, route[row, 1]), max(north, route[row, 1])
+    return west - margin_m, south - margin_m, east + margin_m, north + margin_m
+
+
+@inlined
+def meets_box(strand: Strand, box: Box) -> bool:
+    return (strand.west <= box[2]) & (strand.east >= box[0]) & (strand.south <= box[3]) & (strand.north >= box[1])
+
+
+@inlined
+def set_route(web: Web, row: int, first: int, count: int) -> None:
+    strand = web.strands[row]
+    strand.first, strand.count = first, count
+    strand.west, strand.south, strand.east, strand.north = box_of(web.points[first : first + count], TOUCH_M)
+
+
+@inlined
+def copy_route(points: Points, anchors: Ints, to_points: Points, to_anchors: Ints, count: int) -> None:
+    for row in range(count):
+        put_point(to_points, row, point_at(points, row))
+        to_anchors[row] = anchors[row]
