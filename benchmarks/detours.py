@@ -9,6 +9,8 @@ from itertools import cycle
 from pathlib import Path
 from statistics import median
 
+import shapely
+
 from benchmarks.farms import changed, keep, peer_network, print_header, print_row, real_sites
 from benchmarks.proofs import own_process
 from infield.model import Options
@@ -25,7 +27,9 @@ TURBINES = range(40, 121)
 
 def by_length(site, per_cable, **rules):
     cables = [{"name": "cable", "max_turbines": per_cable, "price_per_m": 1}]
-    return changed(site, cables=cables, rules=rules | {"detours": True})
+    # The peer refuses a turbine that stands on the border, so both get a centimetre more.
+    border = site.boundary and shapely.Polygon(site.boundary).buffer(0.01, join_style="mitre").exterior.coords[:-1]
+    return changed(site, cables=cables, boundary=border, rules=rules | {"detours": True})
 
 
 def chosen_sites(count):

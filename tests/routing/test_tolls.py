@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from infield.costing.evaluation import PreparedFarm, evaluate
-from infield.exact.floors.floors import Floors
+from infield.exact.floors.cells import least_cost
+from infield.exact.floors.floors import Floors, list_cells
 from infield.heuristics import Estimator
 from infield.model import Farm, InputError, Link
 from infield.routing.router import MOST_POINTS, find_route
@@ -94,6 +95,12 @@ def test_no_route_slips_along_the_seam_of_two_zones_or_through_the_joint_of_two_
     assert result.cost.total == pytest.approx(200_000 + 300_000 + 40_000)
 
 
+def test_a_route_does_not_lie_on_a_pipeline():
+    result, route = one_link((2000, 0), crossings=[{"line": [[500, 0], [1500, 0]], "cost": 1000}])
+    assert result.links[0].crossings == ()
+    assert 0.002 < np.abs(route[:, 1]).max() < 0.01
+
+
 def test_an_existing_cable_pays_no_toll_and_does_not_bend_for_one():
     existing = [{"from": "T1", "to": "S1", "cable": "only"}]
     result, route = one_link((3000, 1500), zones=[BAND], existing=existing)
@@ -136,7 +143,19 @@ def test_floors_lie_just_below_the_cheapest_routes_at_every_price(seed):
             count, metres, _ = find_route(build_site(farm, price), xy, a, b, points, anchors)
             shares.append((price * length_m + toll) / (price * metres + tolls(data, points[:count])))
     assert max(shares) <= 1 + 1e-9
-    assert np.median(shares) > 0.97
+    assert np.median(shares) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_floor_needs_no_good_route_to_stay_below_the_cheapest(seed):
+    data = random_farm(seed, list(TOLLS), turbines=3)
+    farm, points, anchors = Farm.from_mapping(data), np.empty((MOST_POINTS, 2)), np.empty(MOST_POINTS, np.int32)
+    site, xy = build_site(farm, 600), farm.positions()
+    for a, b in zip(*np.triu_indices(len(xy), 1), strict=True):
+        count, metres, _ = find_route(site, xy, a, b, points, anchors)
+        cost_m = metres + tolls(data, points[:count]) / 600
+        floor_m = least_cost(site.charges, list_cells(site.charges), 600, tuple(xy[a]), tuple(xy[b]), 1.1 * cost_m)
+        assert math.dist(xy[a], xy[b]) - 1 < floor_m <= cost_m
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from infield.heuristics.workspace import Workspace
 _SLICE_SECONDS = 0.3
 # The time for recombining and for dives, as shares of that for runs of annealing.
 _RECOMBINING, _DIVING = 0.15, 1.0
+_DIVING_WITH_DETOURS = 0.3  # which a relaxation does not see
 _DRAWS, _COOL = 3, (0.03, 0.09)
 
 
@@ -29,10 +30,10 @@ class Improver:
         if board.best is not self._known:
             self._known = board.best
             self._explorer.consider(self._adopt())
-        way = Improver._anneal
+        way, diving = Improver._anneal, _DIVING_WITH_DETOURS if self._workspace.rulebook.detours else _DIVING
         if seconds[Improver._recombine] < _RECOMBINING * (seconds[Improver._anneal] - _SLICE_SECONDS):
             way = Improver._recombine
-        elif self._guide.ready and seconds[Improver._dive] <= _DIVING * seconds[Improver._anneal]:
+        elif self._guide.ready and seconds[Improver._dive] <= diving * seconds[Improver._anneal]:
             way = Improver._dive
         way(self)
         self._publish()

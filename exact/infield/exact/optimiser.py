@@ -166,8 +166,9 @@ class _Optimiser:
         fruitful = board.seconds < 2 * board.improved_at + self._prepared.rulebook.turbines / 50
         if self._prepared.rulebook.turbines > _LARGE_FARM:
             return 0.9 if thread % 2 else 0.6 if self._threads > 1 else 0.7
-        if self._prepared.rulebook.detours and board.cutoff < board.cost - 2 * board.tolerance:
-            return 0.9 if thread % 2 else 0.4 if self._threads == 1 else 0.0
+        # The part of the gap that detours make is for the heuristic alone to close.
+        if self._prepared.rulebook.detours and board.cost - board.cutoff > (board.cutoff - board.bound) / 3:
+            return 0.9 if thread % 2 else 0.6 if self._threads == 1 else 0.3
         if self._threads == 1:
             return 0.4 if fruitful else 0.1
         return (0.8 if fruitful else 0.15) if thread % 4 == 1 else 0.0

@@ -68,6 +68,10 @@ def quick(workspace: Workspace) -> Candidate:
     for weight in _DETOUR_WEIGHTS if workspace.rulebook.detours else ():
         workspace.weigh_detours(weight)
         best = best.or_better(workspace.anneal_from(best, trials, hot=hot))
+    # The search does not see whether lanes fit, so it tries other layouts until they do.
+    for start in starts if workspace.rulebook.detours and workspace.repairable else ():
+        if best.faults:
+            best = best.or_better(workspace.anneal_from(start, trials, hot=2 * hot))
     return best
 
 

@@ -32,6 +32,7 @@ class Tolls(NamedTuple):
     worth_of_metre: float
     # Links that keep their shortest routes, since a cable lies there: a · stations + b, with a < b.
     exempt: Indices
+    wary: bool  # lying on a crossing counts as passing it
 
 
 def build_tolls(farm: Farm, worth_of_metre: float) -> tuple[Tolls, Tolls]:
@@ -40,10 +41,10 @@ def build_tolls(farm: Farm, worth_of_metre: float) -> tuple[Tolls, Tolls]:
     lines = [np.array(crossing.line) for crossing in farm.crossings]
     charged = _as_arrays(farm, rings, lines, worth_of_metre)
     if len(rings) < 2 and len(lines) < 2:
-        return charged, charged
+        return charged, charged._replace(wary=True)
     from infield.routing.seams import sealed_lines, sealed_rings  # Only these farms pay for importing shapely.
 
-    return charged, _as_arrays(farm, sealed_rings(rings), sealed_lines(lines), worth_of_metre)
+    return charged, _as_arrays(farm, sealed_rings(rings), sealed_lines(lines), worth_of_metre)._replace(wary=True)
 
 
 def _as_arrays(farm: Farm, rings: list[Points], lines: list[Points], worth_of_metre: float) -> Tolls:
@@ -63,4 +64,4 @@ def _as_arrays(farm: Farm, rings: list[Points], lines: list[Points], worth_of_me
     ends = [sorted((number[old.from_id], number[old.to_id])) for old in farm.existing if number]
     exempt = np.array([a * len(number) + b for a, b in ends], np.int64)
     walls = np.concatenate(trees, dtype=Wall.dtype)  # type: ignore[arg-type]
-    return Tolls(Toll.rows(rows), np.concatenate(outlines), walls, worth_of_metre if rows else math.inf, exempt)  # type: ignore[arg-type]
+    return Tolls(Toll.rows(rows), np.concatenate(outlines), walls, worth_of_metre if rows else math.inf, exempt, False)  # type: ignore[arg-type]

@@ -27,6 +27,7 @@ class Strand(Record):
     own_first: Int32
     own_count: Int32
     crossings: Int32
+    rival: Int32  # a cable that crosses its own route, if any does
     laid: bool  # others must not cross it
     may_detour: bool
     may_shift: bool  # into a lane

@@ -25,7 +25,7 @@ class Floors:
         site, self._xy = prepared.site, prepared.xy
         self._prices = sorted({max(price, LEAST_WORTH) for price in prices})
         self._open_water = site._replace(walls=site.walls[:0], max_link_m=math.inf)
-        self._cells = _cells(site.charges) if len(site.tolls.tolls) else Cell.zeros(0)
+        self._cells = list_cells(site.charges) if len(site.tolls.tolls) else Cell.zeros(0)
         self._depths = [sounding(site.bottom, x, y)[0] if len(site.bottom.depth) else 0.0 for x, y in self._xy.tolist()]
         self._points, self._anchors = np.empty((MOST_POINTS, 2)), np.full(MOST_POINTS, -1, np.int32)
 
@@ -52,7 +52,7 @@ class Floors:
         return least_cost(site.charges, self._cells, price, p, q, known_m)
 
 
-def _cells(tolls: Tolls) -> Records[Cell]:
+def list_cells(tolls: Tolls) -> Records[Cell]:
     """The edges of zones, cut wherever they meet each other or a crossing, and the vertices of crossings."""
     import shapely  # Only farms with tolls pay for importing it.
 

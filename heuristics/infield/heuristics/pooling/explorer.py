@@ -12,7 +12,7 @@ from infield.heuristics.workspace import Workspace
 _RUN_TRIALS = 800  # for each turbine
 _MOST_RUN_TRIALS = 200_000
 _STAGES = 2
-_DETOUR_WEIGHTS = (0.5, 10.0)
+_DETOUR_WEIGHTS = (0.7, 20.0)
 
 
 class Explorer:

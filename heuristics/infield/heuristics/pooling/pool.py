@@ -82,10 +82,12 @@ class Pool:
         self._limit_substations(partition, feeders)
         for hopeless in partition.keep_promising(columns, start=len(start))[_SURVIVORS:]:
             self._feeders.pop(feeders[hopeless].turbines.tobytes(), None)
-        found = None
+        found, laid = None, {frozenset(link) for link in best.ends.tolist()}
         known: set[tuple[frozenset[int], frozenset[int]]] = set()
         for _ in range(_CROSSING_ROUNDS):
             for pair in sorted(self._crossings - known, key=lambda pair: sorted(map(sorted, pair))):
+                if laid.issuperset(pair):
+                    continue
                 partition.add_limit({i: 1 for i in partition.columns if _uses(feeders[i], pair)}, 1)
             known = set(self._crossings)
             self._workspace.load(
@@ -93,6 +95,8 @@ class Pool:
             )
             found = self._workspace.appraise()
             self._note_crossings(found)
+            if self._rulebook.detours and not found.beats(best):
+                self._note_detours(found)
             if self._crossings == known:
                 break
         return found
@@ -116,6 +120,13 @@ class Pool:
             if kind == check.CROSSING:
                 ends = candidate.ends
                 self._crossings.add((frozenset(ends[one].tolist()), frozenset(ends[other].tolist())))
+
+    def _note_detours(self, candidate: Candidate) -> None:
+        """The dearest detours of a layout that they have spoilt count as crossings."""
+        ends, strands = candidate.ends, self._workspace.layout.web.strands[: len(candidate.ends)]
+        extra = (strands["cost_m"] - strands["own_cost_m"]) * strands["worth_of_metre"]
+        for row in np.flatnonzero(extra > extra.max() / 2).tolist():
+            self._crossings.add((frozenset(ends[row].tolist()), frozenset(ends[strands["rival"][row]].tolist())))
 
 
 def _uses(feeder: _Feeder, links: tuple[frozenset[int], ...]) -> bool:

@@ -14,7 +14,17 @@ from infield.routing.bends.paying import amount, cost_in_metres, is_zone, may_pa
 from infield.routing.bends.refraction import refract
 from infield.routing.bottom import draped_length
 from infield.routing.clearance import Span, first_halo
-from infield.routing.geometry import TOUCH_M, Point, between, distance, foot_share, outward, point_at, put_point
+from infield.routing.geometry import (
+    TOUCH_M,
+    Point,
+    between,
+    distance,
+    foot_share,
+    heading,
+    outward,
+    point_at,
+    put_point,
+)
 from infield.routing.graph import (
     EDGE_WORK,
     FEWEST_NODES,
@@ -71,7 +81,11 @@ def _meet_toll(course: Course, graph: Graph, number: int) -> bool:
                 share = foot_share(point_at(outline, row - 1), p, end)
                 if 0 < share < 1:
                     room &= _add_bend(graph, span, between(point_at(outline, row - 1), p, share))
-        elif 0 < row < len(outline) - 1:
+        elif row in (0, len(outline) - 1):  # Beside its end, for a route that follows it.
+            east, north = heading(p, point_at(outline, abs(row - 1)))
+            for side_m in (BERTH_M, -BERTH_M):
+                room &= _add_bend(graph, span, (p[0] - side_m * north, p[1] + side_m * east))
+        else:
             east, north = outward(point_at(outline, row - 1), p, point_at(outline, row + 1))
             p = p[0] + BERTH_M * east, p[1] + BERTH_M * north
         room &= _add_bend(graph, span, p)

@@ -118,6 +118,22 @@ def _try_step(sliders: Records[_Slider], route: Points, share: float) -> tuple[f
     return weighted_m, furthest_m
 
 
+@inlined
+def _hold_blocked(course: Course, sliders: Records[_Slider], route: Points, cost_m: float) -> bool:
+    """Fixes the bends that cannot take even the least step, so that the others can. Says whether there were any."""
+    found = False
+    _try_step(sliders, route, 0.0)
+    for row in range(1, len(route) - 1):
+        slider = sliders[row]
+        move_m = slider.step_m * 0.25 ** (_HALVINGS - 1)
+        put_point(route, row, (slider.x + move_m * slider.east, slider.y + move_m * slider.north))
+        dearer = cost_in_metres(course.site.tolls, route, course.worth_of_metre) > cost_m + _NOISE_M
+        if (slider.east or slider.north) and (dearer or not is_open(course, route, row, row)):
+            slider.east, slider.north, found = 0.0, 0.0, True
+        put_point(route, row, (slider.x, slider.y))
+    return found
+
+
 @kernel
 def _slide(course: Course, route: Points, anchors: Ints) -> None:
     tolls, sliders = course.site.tolls, borrow(len(route), _Slider)
@@ -133,7 +149,7 @@ def _slide(course: Course, route: Points, anchors: Ints) -> None:
     cost_m = cost_in_metres(tolls, route, course.worth_of_metre)
     for _ in range(_STEPS):
         _solve_step(sliders)
-        before_m, moved = _try_step(sliders, route, 0.0)[0], False
+        before_m, furthest_m, moved = _try_step(sliders, route, 0.0)[0], 0.0, False
         for halving in range(_HALVINGS):
             weighted_m, furthest_m = _try_step(sliders, route, 0.25**halving)
             if furthest_m > _SETTLED_M and weighted_m <= before_m * (1 + 1e-11):
@@ -143,7 +159,9 @@ def _slide(course: Course, route: Points, anchors: Ints) -> None:
                     cost_m = new_m
                     break
         if not moved:
-            break
+            if furthest_m <= _SETTLED_M or not _hold_blocked(course, sliders, route, cost_m):
+                break
+            continue
         for row in range(len(route)):
             slider = sliders[row]
             move_m = (route[row, 0] - slider.x) * slider.east + (route[row, 1] - slider.y) * slider.north
@@ -216,21 +234,19 @@ def add_zone_gradient(
         return
     span = Span(-1, -1, (0.0, 0.0), (0.0, 0.0), 0.0)
     course = Course(site, route[:0], span, site.no_cables, worth_of_metre, False)
-    moved, same_anchors = borrow((len(route), 2), np.float64), borrow(len(route), np.int32)
-    copy_route(route, anchors, moved, same_anchors, len(route))
+    moved, held = borrow((len(route), 2), np.float64), borrow(len(route), np.int32)
+    copy_route(route, anchors, moved, held, len(route))
     _slide(course, moved, anchors)
-    free = True  # A bend that something holds back stays where it is.
-    for row in range(len(route)):
-        free &= distance(point_at(moved, row), point_at(route, row)) < _NUDGE_M
+    for row in range(len(route)):  # A bend that something holds back stays where it is.
+        held[row] = max(anchors[row], -1 if distance(point_at(moved, row), point_at(route, row)) < _NUDGE_M else 0)
     for row in range(len(route)):
         for trial in range(4 if anchors[row] >= 0 else 0):
             axis, nudge_m = trial >> 1, _NUDGE_M if trial & 1 else -_NUDGE_M
-            copy_route(route, anchors, moved, same_anchors, len(route))
+            copy_route(route, held, moved, held, len(route))
             moved[row, axis] += nudge_m
-            held_m = flat_length(moved)
-            if free:
-                _slide(course, moved, anchors)
-            money = zone_toll(site.tolls, moved) + per_m * (flat_length(moved) - held_m)
+            before_m = flat_length(moved)
+            _slide(course, moved, held)
+            money = zone_toll(site.tolls, moved) + per_m * (flat_length(moved) - before_m)
             gradient[anchors[row], axis] += money / (2 * nudge_m)
-    give_back((moved, same_anchors))
+    give_back((moved, held))
     heed()

@@ -160,6 +160,8 @@ def _add_peg(
     side = _side_at(route, foot, eye)
     lanes_m = _lanes_between(site, xy, web, row, station, eye, foot, side) if side else 0.0
     radius_m = _squeezed(base_m, lanes_m, widest_m(site, route, centre))
+    for substation in range(site.spacing.turbines, 0 if firm else len(xy)):  # Bends crowd here, and need no lanes.
+        radius_m *= distance(point_at(xy, substation), centre) > site.spacing.approach_m - lane_m
     if side == 0 or not (lanes_m or firm) or apart_m > radius_m + _PUSH * lane_m:
         return found.used
     peg = found.pegs[found.used]

@@ -86,6 +86,7 @@ def _lift_crossing_cables(web: Web, rows: Ints) -> None:
         for other in rows[: _list_crossed(web, present_route(web, row), rows)]:
             strands[row].crossings += 1
             strands[other].crossings += 1
+            strands[row].rival, strands[other].rival = other, row
         strands[row].laid = True
     while not stopping():
         worst, most = -1, 0.0
