@@ -25,6 +25,8 @@ from infield.routing.web import box_of, copy_route
 
 _ON_EDGE_M, _SETTLED_M, _NOISE_M = 1e-4, 1e-6, 1e-5
 _ROUNDS, _STEPS, _HALVINGS = 6, 20, 6
+# A leg that clips another zone is not quite of one weight, so the true cost may rise this much in a step.
+_MISFIT_M = 1e-3
 _NUDGE_M, _FIRST_STEP_M = 0.05, 0.5
 
 
@@ -127,7 +129,7 @@ def _hold_blocked(course: Course, sliders: Records[_Slider], route: Points, cost
         slider = sliders[row]
         move_m = slider.step_m * 0.25 ** (_HALVINGS - 1)
         put_point(route, row, (slider.x + move_m * slider.east, slider.y + move_m * slider.north))
-        dearer = cost_in_metres(course.site.tolls, route, course.worth_of_metre) > cost_m + _NOISE_M
+        dearer = cost_in_metres(course.site.tolls, route, course.worth_of_metre) > cost_m + _MISFIT_M
         if (slider.east or slider.north) and (dearer or not is_open(course, route, row, row)):
             slider.east, slider.north, found = 0.0, 0.0, True
         put_point(route, row, (slider.x, slider.y))
@@ -154,7 +156,7 @@ def _slide(course: Course, route: Points, anchors: Ints) -> None:
             weighted_m, furthest_m = _try_step(sliders, route, 0.25**halving)
             if furthest_m > _SETTLED_M and weighted_m <= before_m * (1 + 1e-11):
                 new_m = cost_in_metres(tolls, route, course.worth_of_metre)
-                moved = new_m < cost_m + _NOISE_M and is_open(course, route, 0, len(route))
+                moved = new_m < cost_m + _MISFIT_M and is_open(course, route, 0, len(route))
                 if moved:
                     cost_m = new_m
                     break
