@@ -49,8 +49,8 @@ def median_run(worker, farm, options, seeds, patience):
     return *runs[len(runs) // 2], len(runs)
 
 
-def own_process():
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+def own_process(count=1):
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
 
 
 def run_thesis(farm, options):

@@ -10,7 +10,7 @@ from infield.exact.program.formulation import Formulation
 from infield.exact.program.rows import Row
 from infield.kernels import Flags, Floats, Indices
 
-_LEAST_VIOLATION = 0.02
+_LEAST_VIOLATION = 0.01
 _TABLE_ENTRIES = 1_000_000
 # Sets are grown under this many roundings, from this many seeds in all, and kept if they come this close to a cut.
 _ROUNDINGS, _RING_ROUNDINGS, _SEEDS, _NEAR_MISS = 15, 25, 4_000, 0.3

@@ -12,8 +12,9 @@ from infield.exact.program.rows import Block, Row
 from infield.exact.proving.primal_dual import LinearProgram, iterate, make_side, solution
 from infield.kernels import Flags, Floats, Indices
 
-# A cut is dropped once its dual has been below this, in units of money, for so many rounds.
-_IDLE_DUAL, _IDLE_ROUNDS = 0.2, 2
+# A cut is dropped once its dual has been below this, in units of money, for so many rounds. On a regular grid
+# the bound rests on very many cuts of small duals, and dropping those sooner makes it go round in circles.
+_IDLE_DUAL, _IDLE_ROUNDS = 0.015, 4
 _KEPT_COLUMNS = 12, 60  # for each turbine: as many as there are ratings, within this range
 _LEAST_VALUE, _TOLERANCE = 1e-3, 0.1
 _TYPICAL_M = 2_000
