@@ -27,7 +27,8 @@ def routes_cross(r: Points, s: Points) -> bool:
         together += 1
     touch = False
     for i in range(1, len(r)):
-        heed()
+        if stopping():
+            return False
         a, b = point_at(r, i - 1), point_at(r, i)
         reach, side = TOUCH_M * distance(a, b), leftness(a, b, point_at(s, 0))
         for j in range(1, len(s)):
@@ -51,7 +52,8 @@ def count_passes(r: Points, s: Points) -> int:
     """How often one polyline passes from one side of the other to its other side."""
     passes, touch = 0, False
     for i in range(1, len(r)):
-        heed()
+        if stopping():
+            return 0
         a, b = point_at(r, i - 1), point_at(r, i)
         reach, side = TOUCH_M * distance(a, b), leftness(a, b, point_at(s, 0))
         for j in range(1, len(s)):
@@ -97,8 +99,7 @@ def _passes_in_contact(r: Points, s: Points) -> int:
         fits, whole_r, whole_s = max(size_r, size_s) <= room, split_r[:size_r], split_s[:size_s]
         passes = max(_changes_of_side(whole_r, whole_s), _changes_of_side(whole_s, whole_r)) if fits else 0
         give_back((split_r, split_s))
-        heed()
-        if fits:
+        if fits or stopping():
             return passes
         room = max(size_r, size_s)  # Only a route that doubles back has one point of the other on it twice.
 

@@ -164,7 +164,7 @@ def _lay_lanes(band: _Band, size: int, lane_m: float) -> None:
 
 @kernel
 def _is_open(site: Site, span: Span, band: _Band, p: Point, q: Point) -> bool:
-    in_halo = len(band.stations) > 0 and first_halo(site.halo, band.stations, span, p, q) >= 0
+    in_halo = len(band.stations) > 0 and first_halo(site.zone, band.stations, span, p, q) >= 0
     return not in_halo and first_wall(site.walls, p, q)[0] < 0
 
 

@@ -152,7 +152,7 @@ def meet(site: Site, xy: Points, span: Span, graph: Graph, obstacle: int) -> boo
     if has_met(graph, obstacle):
         return True
     if obstacle >= 0:
-        source, first, last, origin = site.halo, 0, len(site.halo), point_at(xy, obstacle)
+        source, first, last, origin = site.zone, 0, len(site.zone), point_at(xy, obstacle)
         scale = halo_scale(span, origin)
     else:
         group = 2 * (-1 - obstacle)

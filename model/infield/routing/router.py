@@ -2,7 +2,7 @@
 
 import math
 
-from infield.kernels import Ints, Points, heed, inlined, kernel
+from infield.kernels import Ints, Points, heed, inlined, kernel, stopping
 from infield.routing.bends.cheapest import save_tolls
 from infield.routing.bottom import draped_length, length_pull
 from infield.routing.clearance import Span, passes_close
@@ -105,7 +105,8 @@ def route_length(site: Site, points: Points) -> float:
     """The length of any polyline, along the bottom where there is a seabed."""
     length_m = 0.0
     for row in range(1, len(points)):
-        heed()
+        if stopping():
+            break
         length_m += draped_length(site.bottom, point_at(points, row - 1), point_at(points, row))
     return length_m
 

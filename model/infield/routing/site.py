@@ -32,16 +32,14 @@ class Spacing(NamedTuple):
     spacing_m: float  # or 0
     approach_m: float
     turbines: int
-    halo: FloatTable  # as `Site.halo`, for a radius of 1 m
+    halo: FloatTable  # as `Site.zone`, for a radius of 1 m
 
 
 @bundle
 class Site(NamedTuple):
     clearance_m: float
-    # A link runs straight only if it passes other stations at this distance.
-    keep_m: float
-    # The corners of the regular polygon that routes follow round a station, relative to the station.
-    halo: FloatTable
+    # The halo: the corners of the regular polygon that routes follow round a station, relative to the station.
+    zone: FloatTable
     # No rows without polygons. Else three trees: the ground open to cables, the boundary, and the steep seabed.
     walls: Records[Wall]
     # The corners that routes bend round. Those of ring r start at row first_corner[2r]. A ring with very many is
@@ -49,6 +47,8 @@ class Site(NamedTuple):
     corners: FloatTable
     first_corner: Ints
     bottom: Bottom
+    # A link runs straight only if it passes other stations at this distance.
+    keep_m: float
     charges: Tolls
     tolls: Tolls  # that routes are steered by
     max_link_m: float
@@ -89,7 +89,7 @@ def build_site(farm: Farm, worth_of_metre: float = math.inf) -> Site:
     return Site(
         clearance_m=clearance_m,
         keep_m=max(radius_m - TOUCH_M, least_pass_m(radius_m)),
-        halo=_halo(farm, radius_m),
+        zone=_halo(farm, radius_m),
         walls=walls,
         corners=corners,
         first_corner=first_corner,
@@ -105,14 +105,14 @@ def build_site(farm: Farm, worth_of_metre: float = math.inf) -> Site:
 
 def lenient(site: Site) -> Site:
     """A site on which no link is longer than any valid route on this one: flat, and with halos within the clearance."""
-    outer_m = float(np.hypot(*site.halo[0, :2]))
+    outer_m = float(np.hypot(*site.zone[0, :2]))
     scale = 0.999 * site.clearance_m / outer_m
     # A route that only just misses a station is as long as the straight line.
     roomy = scale * outer_m > 25 * _LEAST_HALO_M
     coarse = (np.diff(site.first_corner)[1::2] > 0).any()
     return site._replace(
         keep_m=scale * site.keep_m if roomy else 0.0,
-        halo=site.halo * np.array([scale, scale, 1, 1, 1, 1, scale]) * roomy,
+        zone=site.zone * np.array([scale, scale, 1, 1, 1, 1, scale]) * roomy,
         walls=site.walls[:0] if coarse else site.walls,
         bottom=build_bottom(None),
         tolls=site.tolls._replace(worth_of_metre=math.inf),

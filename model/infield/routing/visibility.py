@@ -82,7 +82,7 @@ def _search(site: Site, xy: Points, span: Span, mind_walls: bool, graph: Graph) 
         if graph.nodes[head].parent < 0:
             state.work_left -= EDGE_WORK + len(xy) // 2
             p, q = place(graph, tail), place(graph, head)
-            station = first_halo(site.halo, xy, span, p, q) if head != START else -1
+            station = first_halo(site.zone, xy, span, p, q) if head != START else -1
             wall = first_wall(site.walls, p, q)[0] if mind_walls and station < 0 else -1
             if station >= 0 or wall >= 0:
                 if not meet(site, xy, span, graph, station if station >= 0 else -1 - site.walls[wall].ring):

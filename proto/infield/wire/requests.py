@@ -23,6 +23,8 @@ _ENTRIES = {
     "infield.v1.Farm.substations": (limits.SUBSTATIONS, "substations"),
     "infield.v1.Farm.cables": (limits.CABLE_TYPES, "cable types"),
     "infield.v1.Farm.existing": (2 * limits.TURBINES, "existing cables"),
+    "infield.v1.Farm.zones": (limits.TOLLS, "zones"),
+    "infield.v1.Farm.crossings": (limits.TOLLS, "crossings"),
     "infield.v1.Wind.sectors": (limits.WIND_SECTORS, "wind sectors"),
     "infield.v1.EvaluateRequest.links": _LINKS,
     "infield.v1.OptimiseRequest.start": _LINKS,
@@ -31,6 +33,8 @@ _ENTRIES = {
 _ARRAYS = {
     "infield.v1.Farm.boundary": (_VERTICES, 16),
     "infield.v1.Farm.obstacles": (_VERTICES, 16),
+    "infield.v1.Zone.polygon": ((limits.TOLL_VERTICES, "vertices of zones"), 16),
+    "infield.v1.Crossing.line": ((limits.TOLL_VERTICES + limits.TOLLS, "vertices of crossings"), 16),
     "infield.v1.Seabed.depth": ((limits.SEABED_CELLS, "seabed cells"), 8),
     "infield.v1.Wind.power_curve": ((limits.POWER_CURVE_POINTS, "points of the power curve"), 16),
     "infield.v1.Link.route": (_ROUTE_POINTS, 16),
@@ -38,6 +42,7 @@ _ARRAYS = {
 # Packed numbers in a farm, which become an object each.
 _LISTS = {
     "infield.v1.Losses.output_series": (limits.OUTPUT_SERIES, "values"),
+    "infield.v1.Link.crossings": (_ROUTE_POINTS[0], "crossings of links"),
     "infield.v1.Connections.turbine_by_count": (limits.TURBINES, "costs of turbines"),
     "infield.v1.Connections.substation_by_count": (limits.TURBINES, "costs of substations"),
 }

@@ -52,7 +52,8 @@ class Links:
         self._routes: dict[int, Floats] = {}
         self._lock = threading.Lock()
         self._points = np.empty((MOST_POINTS, 2))
-        self._room = self.length_m, self.cable_m, self._tolls, rises_m, self._points, np.empty(MOST_POINTS, np.int32)
+        self._scratch = self._points, np.empty(MOST_POINTS, np.int32), ANY_WORK
+        self._room = self.length_m, self.cable_m, self._tolls, rises_m, *self._scratch
 
     def names(self, tails: Indices, heads: Indices) -> Indices:
         return np.minimum(tails, heads) * self.stations + np.maximum(tails, heads)
@@ -76,7 +77,7 @@ class Links:
 
     def _set_floor(self, floors: Floors, a: int, b: int) -> None:
         rulebook, both = self._prepared.rulebook, ([a, b], [b, a])
-        _, flat_m, verdict, _ = seek_route(self._site, self._prepared.xy, a, b, *self._room[-2:], ANY_WORK)
+        _, flat_m, verdict, _ = seek_route(self._site, self._prepared.xy, a, b, *self._scratch)
         length_m, toll = floors.length_m(a, b, self.length_m[a, b] if verdict == UNKNOWN else flat_m), 0.0
         if verdict == BARRED or length_m > rulebook.max_link_m * (1 + 1e-12):
             length_m = math.inf
@@ -139,11 +140,12 @@ def _measure(
     rises_m: Floats,
     points: Points,
     anchors: Ints,
+    most_work: int,
 ) -> tuple[int, int]:
     """Routes from a to a range of stations. Returns the points of the last route, and how many were given up."""
     count, unknown = 0, 0
     for b in range(first, stop):
-        count, metres, verdict, _ = seek_route(site, xy, a, b, points, anchors, ANY_WORK)
+        count, metres, verdict, _ = seek_route(site, xy, a, b, points, anchors, most_work)
         if verdict == UNKNOWN:
             count, unknown = 0, unknown + 1
         else:

@@ -137,7 +137,7 @@ def _check_edge(course: Course, graph: Graph, tail: int, head: int, cost: float,
     count = count_points(graph, tail) + 1
     if count > len(points) or distance(p, q) < TOUCH_M:
         return True
-    station = first_halo(site.halo, course.xy, course.span, p, q)
+    station = first_halo(site.zone, course.xy, course.span, p, q)
     wall = first_wall(site.walls, p, q)[0] if station < 0 else -1
     if station >= 0 or wall >= 0:
         return meet(site, course.xy, course.span, graph, station if station >= 0 else -1 - site.walls[wall].ring)

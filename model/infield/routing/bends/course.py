@@ -37,7 +37,7 @@ def is_open(course: Course, route: Points, first: int, last: int) -> bool:
     for row in range(max(first, 1), min(last + 2, len(route))):
         p, q = point_at(route, row - 1), point_at(route, row)
         if (
-            first_halo(course.site.halo, course.xy, course.span, p, q) >= 0
+            first_halo(course.site.zone, course.xy, course.span, p, q) >= 0
             or first_wall(course.site.walls, p, q)[0] >= 0
         ):
             return False

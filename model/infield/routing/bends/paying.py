@@ -1,6 +1,6 @@
 """The tolls of a route."""
 
-from infield.kernels import Floats, Points, Records, heed, inlined, kernel
+from infield.kernels import Floats, Points, Records, heed, inlined, kernel, stopping
 from infield.routing.checks import count_passes
 from infield.routing.geometry import (
     TOUCH_M,
@@ -71,7 +71,7 @@ def amount(tolls: Tolls, number: int, route: Points) -> float:
         return float(count_passes(route, line) + (tolls.wary and _lies_on(route, line)))
     for row in range(1, len(route)):
         p, q, share = point_at(route, row - 1), point_at(route, row), 0.0
-        while share < 1:
+        while share < 1 and not stopping():
             end, inside = next_piece(tolls.walls[toll.root : toll.end], p, q, share)
             metres, share = metres + inside * (end - share) * distance(p, q), end
     return metres

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from infield.kernels import Ints, Points, Record, Records, borrow, give_back, heed, inlined, kernel
+from infield.kernels import Ints, Points, Record, Records, borrow, give_back, heed, inlined, kernel, stopping
 from infield.routing.bends.course import Course, is_open
 from infield.routing.bends.paying import cost_in_metres, is_zone, may_pay, next_piece, zone_toll
 from infield.routing.clearance import Span
@@ -196,7 +196,7 @@ def _leave_vertices(course: Course, route: Points, anchors: Ints) -> None:
 @kernel
 def _drop_idle_bends(course: Course, points: Points, anchors: Ints, count: int) -> int:
     row, cost_m = 1, cost_in_metres(course.site.tolls, points[:count], course.worth_of_metre)
-    while row < count - 1:
+    while row < count - 1 and not stopping():
         bend, anchor = point_at(points, row), anchors[row]
         copy_route(points[row + 1 :], anchors[row + 1 :], points[row:], anchors[row:], count - row - 1)
         new_m = cost_in_metres(course.site.tolls, points[: count - 1], course.worth_of_metre)
