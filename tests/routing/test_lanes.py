@@ -70,6 +70,7 @@ def test_a_gap_that_is_too_narrow_is_reported():
     turbines = [(3400, 3000), (4000, 2900), (4600, 2500)]
     result = star_of(make_farm(turbines, cables=SINGLE, obstacles=walls, rules={"spacing_m": 50}))
     assert any("spacing_m is 50" in violation for violation in result.violations)
+    assert any("no room for their lanes" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("clearance_m", [None, 100])

@@ -101,6 +101,11 @@ def test_a_route_does_not_lie_on_a_pipeline():
     assert 0.002 < np.abs(route[:, 1]).max() < 0.01
 
 
+def test_no_route_slips_past_a_pipeline_that_ends_on_the_boundary():
+    crossings = [{"line": [[1000, -300], [1000, 300]], "cost": 50_000}]
+    assert one_link((2000, 0), crossings=crossings, boundary=box(0, -300, 2000, 300))[0].links[0].crossings == (0,)
+
+
 def test_an_existing_cable_pays_no_toll_and_does_not_bend_for_one():
     existing = [{"from": "T1", "to": "S1", "cable": "only"}]
     result, route = one_link((3000, 1500), zones=[BAND], existing=existing)
@@ -163,12 +168,13 @@ def test_a_floor_needs_no_good_route_to_stay_below_the_cheapest(seed):
     [
         ({"zones": [{"polygon": [[0, 0], [9, 9], [9, 0], [0, 9]], "installation_per_m": 1}]}, "zones[0].polygon"),
         ({"zones": [{"polygon": box(0, 0, 9, 9), "installation_per_m": -1}]}, "zones[0].installation_per_m"),
+        ({"rules": {"spacing_m": 0.001}}, "rules.spacing_m"),
         ({"crossings": [{"line": [[1, 1], [1, 1]], "cost": 1}]}, "crossings[0].line"),
         ({"crossings": [{"line": [[1, 1], [2, 2]]}]}, "crossings[0].cost"),
         ({"crossings": [{"line": [[1, 1], [2, 2]], "cost": 1}] * 1001}, "crossings"),
     ],
 )
-def test_a_bad_zone_or_crossing_is_named(keys, field):
+def test_a_bad_key_is_named(keys, field):
     with pytest.raises(InputError) as error:
         make_farm(**keys)
     assert error.value.field == field

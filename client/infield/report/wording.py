@@ -19,7 +19,9 @@ _MEANS = {
     "ortools": "OR-Tools",
 }
 BOUND_COVERS = {"shortest_routes": "links on their shortest routes", "all_routes": "links on any routes"}
-WHY_A_GAP_REMAINS = "the bound leaves out what detours and lanes add, and no better layout was being found"
+WHY_A_GAP_REMAINS = (
+    "the bound leaves out what detours and lanes add, may understate any zones, and no better layout was being found"
+)
 
 
 def money(amount: float, farm: Farm | None) -> str:

@@ -83,7 +83,7 @@ class Board:
     def is_exhausted(self) -> bool:
         """Only the heuristic weighs detours, so it goes on after the proof for as long as it has taken to find any."""
         if self._prepared.rulebook.detours and self.bound < math.inf:
-            patience = _PATIENCE * self._prepared.rulebook.turbines
+            patience = _PATIENCE * self._prepared.rulebook.turbines * (1 if self.cost < math.inf else 5)
             return self.seconds > max(self.proven_at, 2 * self.found_at) + patience
         return self.proven_at < math.inf
 

@@ -93,7 +93,13 @@ def violations(farm: Farm, rulebook: Rulebook, layout: Layout) -> tuple[str, ...
 
 
 def layout_warnings(farm: Farm, rulebook: Rulebook, layout: Layout) -> list[str]:
-    return _close_passes(farm, rulebook, layout) + _weak_cables(farm, rulebook, layout)
+    found = _close_passes(farm, rulebook, layout) + _weak_cables(farm, rulebook, layout)
+    if check.CROWDED in layout.faults[: layout.summary[0]["faults"], 0]:
+        found.append(
+            "some cables have no room for their lanes, yet a valid layout may exist: "
+            "lower spacing_m, raise approach_m, or start from a layout whose routes take another way"
+        )
+    return found
 
 
 def _weak_cables(farm: Farm, rulebook: Rulebook, layout: Layout) -> list[str]:
@@ -136,6 +142,8 @@ def farm_warnings(farm: Farm) -> list[str]:
     rules = farm.rules
     if rules.approach_radius_m < (rules.spacing_m or 0):
         found.append("rules.approach_m is less than spacing_m, so no two cables can end at one station")
+    if rules.spacing_m and not rules.detours and "detours" in rules.model_fields_set:
+        found.append("rules.detours is false, but spacing_m needs detours and so allows them")
     if rules.approach_m is not None and not rules.spacing_m:
         found.append("rules.approach_m does nothing without spacing_m")
     return found + _unlikely_rates(farm)

@@ -189,6 +189,13 @@ class Rules(Part):
         None, description="Cables may close in this near a substation, or a turbine of both. Ten spacings if absent."
     )
 
+    @field_validator("spacing_m")
+    @classmethod
+    def _above_the_tolerance(cls, spacing_m: float | None) -> float | None:
+        if spacing_m and spacing_m < 0.1:
+            raise ValueError(f"is in metres, and must be 0 or at least 0.1, not {spacing_m:g}")
+        return spacing_m
+
     @property
     def allows_detours(self) -> bool:
         return self.detours or bool(self.spacing_m)

@@ -1,9 +1,12 @@
 """Where zones or crossings meet. Edges and ends are free by the rules, but no cable could be laid along a seam."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 
 from infield.kernels import Points, heed
+from infield.model.polygons import Vertices
 from infield.routing.geometry import TOUCH_M
 
 _OVERLAP_M = 4 * TOUCH_M
@@ -26,9 +29,9 @@ def sealed_rings(rings: list[Points]) -> list[Points]:
     return sealed
 
 
-def sealed_lines(lines: list[Points]) -> list[Points]:
-    """A crossing that ends on another reaches a little further."""
-    tree, sealed = shapely.STRtree([shapely.LineString(line) for line in lines]), []
+def sealed_lines(lines: list[Points], walls: Sequence[Vertices]) -> list[Points]:
+    """A crossing that ends on another, on the boundary or on an obstacle reaches a little further."""
+    tree, sealed = shapely.STRtree([*map(shapely.LineString, lines), *map(shapely.LinearRing, walls)]), []
     for line in lines:
         heed()
         for _ in range(2):

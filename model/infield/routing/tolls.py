@@ -40,11 +40,14 @@ def build_tolls(farm: Farm, worth_of_metre: float) -> tuple[Tolls, Tolls]:
     rings = [np.array([*zone.polygon, zone.polygon[0]]) for zone in farm.zones]
     lines = [np.array(crossing.line) for crossing in farm.crossings]
     charged = _as_arrays(farm, rings, lines, worth_of_metre)
-    if len(rings) < 2 and len(lines) < 2:
+    walls = [*filter(None, [farm.boundary, *farm.obstacles])] if lines else []
+    if len(rings) < 2 and len(lines) + len(walls) < 2:
         return charged, charged._replace(wary=True)
     from infield.routing.seams import sealed_lines, sealed_rings  # Only these farms pay for importing shapely.
 
-    return charged, _as_arrays(farm, sealed_rings(rings), sealed_lines(lines), worth_of_metre)._replace(wary=True)
+    return charged, _as_arrays(farm, sealed_rings(rings), sealed_lines(lines, walls), worth_of_metre)._replace(
+        wary=True
+    )
 
 
 def _as_arrays(farm: Farm, rings: list[Points], lines: list[Points], worth_of_metre: float) -> Tolls:

@@ -26,7 +26,7 @@ class Strand(Record):
     count: Int32
     own_first: Int32
     own_count: Int32
-    crossings: Int32
+    crossings: Int32  # or other faults, while they are being mended
     rival: Int32  # a cable that crosses its own route, if any does
     laid: bool  # others must not cross it
     may_detour: bool

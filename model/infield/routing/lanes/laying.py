@@ -1,12 +1,14 @@
 """From each link's own route to routes that can lie together."""
 
-from infield.kernels import Points, borrow, give_back, heed, inlined
-from infield.routing.bends.cheapest import save_tolls
+import math
+
+from infield.kernels import Points, borrow, give_back, heed, inlined, kernel
+from infield.routing.bends.cheapest import cheapest_route, save_tolls
 from infield.routing.lanes.band import Band, Knot, pull
 from infield.routing.lanes.fans import fan_out
 from infield.routing.lanes.pegs import Peg
 from infield.routing.lanes.spacing import crowded_by
-from infield.routing.lanes.untangling import has_room, span_of, untangle
+from infield.routing.lanes.untangling import SEARCH_WORK, has_room, span_of, untangle
 from infield.routing.router import MOST_POINTS
 from infield.routing.site import Site
 from infield.routing.units import LANES
@@ -14,7 +16,7 @@ from infield.routing.web import Web, copy_route, present_route, set_route
 
 # For each stage, in the router's steps.
 _WORK, _WORK_PER_CABLE = 100_000_000, 400_000
-_MOST_PEGS = 4_096
+_MOST_PEGS, _RETRIES = 4_096, 3
 
 
 @inlined
@@ -33,7 +35,7 @@ def _save_more_tolls(site: Site, xy: Points, web: Web) -> None:
             set_route(web, row, first, count)
 
 
-@inlined
+@kernel
 def _space_out(site: Site, xy: Points, web: Web) -> None:
     strands, crowded = web.strands[: web.extent[0].strands], False
     for row in range(len(strands)):
@@ -49,6 +51,33 @@ def _space_out(site: Site, xy: Points, web: Web) -> None:
             set_route(web, row, strands[row].first, strands[row].count)
 
 
+@inlined
+def _ignore_tolls_where_crowded(site: Site, xy: Points, web: Web) -> bool:
+    """Bends for tolls can leave no room for lanes. Takes the lanes back and straightens those cables, if any."""
+    extent, any_crowded = web.extent[0], False
+    strands = web.strands[: extent.strands]
+    for row in range(len(strands)):
+        other = crowded_by(site, xy, web, row)[0]
+        strands[row].crossings = other >= 0
+        if other >= 0:
+            strands[other].crossings, any_crowded = 1, True
+    for row in range(len(strands) if any_crowded else 0):
+        set_route(web, row, strands[row].own_first, strands[row].own_count)
+    for row in range(len(strands)):
+        strand, first = strands[row], extent.points
+        if strand.crossings and strand.may_detour and strand.laid and has_room(web):
+            points, anchors = web.points[first : first + MOST_POINTS], web.anchors[first : first + MOST_POINTS]
+            copy_route(present_route(web, row), web.anchors[strand.first :], points, anchors, strand.count)
+            strand.laid, span = False, span_of(site, xy, web, row)
+            count, work = cheapest_route(
+                site, xy, span, web, math.inf, points, anchors, strand.count, math.inf, SEARCH_WORK
+            )
+            strand.laid, extent.points, extent.work_left = True, first + count, extent.work_left - work
+            if count:
+                set_route(web, row, first, count)
+    return any_crowded
+
+
 @LANES.entry
 def lay_together(site: Site, xy: Points, web: Web) -> None:
     """Does what it can. Whether that is enough is for the check to say."""
@@ -62,4 +91,8 @@ def lay_together(site: Site, xy: Points, web: Web) -> None:
     if site.spacing.spacing_m:
         extent.work_left = work
         _space_out(site, xy, web)
+        for _ in range(_RETRIES if len(site.tolls.tolls) else 0):
+            if not (has_room(web) and _ignore_tolls_where_crowded(site, xy, web)):
+                break
+            _space_out(site, xy, web)
     heed()

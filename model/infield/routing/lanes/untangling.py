@@ -14,7 +14,7 @@ from infield.routing.router import MOST_POINTS, route_length
 from infield.routing.site import Site
 from infield.routing.web import Web, box_of, copy_route, own_route, present_route, set_route
 
-_SEARCH_WORK = 10_000_000
+SEARCH_WORK = 10_000_000
 _MOST_YIELDING = 4
 # What a cable that found no way counts as.
 _LOST_M = 1e9
@@ -66,7 +66,7 @@ def _lay(site: Site, xy: Points, web: Web, row: int, most_m: float) -> bool:
         points, anchors = web.points[first : first + MOST_POINTS], web.anchors[first : first + MOST_POINTS]
         copy_route(own, web.anchors[strand.own_first :], points, anchors, len(own))
         span, worth = span_of(site, xy, web, row), strand.worth_of_metre
-        count, work = cheapest_route(site, xy, span, web, worth, points, anchors, len(own), most_m, _SEARCH_WORK)
+        count, work = cheapest_route(site, xy, span, web, worth, points, anchors, len(own), most_m, SEARCH_WORK)
         extent.work_left -= work
         if count == 0 or route_length(site, points[:count]) > site.max_link_m:
             return False
