@@ -20,7 +20,7 @@ _PHASES: tuple[Phase, ...] = ("heuristic", "relaxation", "cores", "done")
 _MOST_MILESTONES = 2_000
 # A layout that closes less than this share of the gap is no sign that more will come.
 _FRUITFUL = 0.02
-_PATIENCE = 0.08  # seconds for each turbine
+_PATIENCE = 0.15  # seconds for each turbine
 
 
 class Stopped(Exception):

@@ -12,13 +12,16 @@ from infield.heuristics.workspace import Workspace
 _RUN_TRIALS = 800  # for each turbine
 _MOST_RUN_TRIALS = 200_000
 _STAGES = 2
-_DETOUR_WEIGHTS = (0.7, 20.0)
+_DETOUR_WEIGHTS = (0.2, 8.0)
+# With detours: the share of short runs, their trials for each turbine, and the trials that a check is worth.
+_ROAMING, _ROAMING_TRIALS, _CHECK_TRIALS = 0.85, 250, 100
+_NEARLY = 0.3  # of a turbine's share in the cost
 
 
 class Explorer:
     def __init__(self, workspace: Workspace, best: Candidate, feeders: Feeders) -> None:
         self._workspace, self._pool = workspace, Pool(workspace, feeders)
-        self.best = best
+        self.best = self._roaming = best
         self.random = np.random.default_rng(workspace.search.random)
 
     def explore(self, trials: int) -> None:
@@ -34,6 +37,8 @@ class Explorer:
         region, hot = workspace.turbines, random.uniform(0.08, 0.25)
         if len(workspace.rulebook.built) and random.random() < 0.5:
             hot *= 4
+        if workspace.rulebook.detours and random.random() < _ROAMING:
+            return self._roam()
         self._get_ready()
         # On a large farm a whole new layout is poor somewhere, and seldom adds a good feeder.
         if random.random() < 0.85 * min(1, 100 / workspace.turbines) ** 2:
@@ -45,6 +50,22 @@ class Explorer:
         workspace.anneal(trials, hot=hot, region=region, afresh=True)
         self.consider(workspace.appraise())
         return trials + 20 * workspace.turbines
+
+    def _roam(self) -> int:
+        """Only the check knows what detours cost, so it judges each small change of a near-best layout."""
+        workspace, random = self._workspace, self.random
+        self._get_ready()
+        limit = self.best.cost + _NEARLY * abs(self.best.cost) / workspace.turbines
+        if self._roaming.faults or self._roaming.cost > limit:
+            self._roaming = self.best
+        workspace.load(self._roaming.ends)
+        region = min(workspace.turbines, int(random.integers(8, 28)))
+        workspace.anneal(_ROAMING_TRIALS * region, hot=random.uniform(0.1, 0.4), region=region, afresh=True)
+        found = workspace.appraise()
+        if not found.faults and found.cost <= limit:
+            self._roaming = found
+        self.consider(found)
+        return _ROAMING_TRIALS * region + _CHECK_TRIALS * workspace.turbines
 
     def _get_ready(self) -> None:
         workspace = self._workspace
