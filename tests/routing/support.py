@@ -91,5 +91,5 @@ def tolls(data, route):
     for crossing in data.get("crossings", ()):
         other = shapely.LineString(crossing["line"])
         ends, points = line.boundary.union(other.boundary), shapely.get_parts(line.intersection(other))
-        money += crossing["cost"] * sum(not p.is_empty and p.distance(ends) > 0.01 for p in points)
+        money += crossing["cost"] * sum(not p.is_empty and p.distance(ends) > 1e-3 for p in points)
     return money
