@@ -1,6 +1,5 @@
 """The commands that take a farm, and `serve`."""
 
-import json
 import os
 import sys
 import warnings
@@ -13,13 +12,23 @@ from infield.cli.compiling import compile_kernels
 from infield.cli.console import BAD_INPUT, NO_VALID_LAYOUT, Failure, reporting, say
 from infield.cli.inspecting import inspect
 from infield.cli.jobs import jobs
-from infield.cli.options import FILE, FarmFiles, Output, Server, farm_flags, output_flags, server_flags
-from infield.cli.watching import cancel_on_interrupt, conclude, follow
+from infield.cli.options import (
+    FILE,
+    FarmFiles,
+    Output,
+    Search,
+    Server,
+    farm_flags,
+    output_flags,
+    search_flags,
+    seed_flag,
+    server_flags,
+)
+from infield.cli.studies import compare, site
+from infield.cli.watching import run_job
 
 if TYPE_CHECKING:
     from infield.model import Effort, Farm, Result
-
-_seed_flag = click.option("--seed", type=int, default=0, show_default=True, help="Seed of the search.")
 
 
 class _Commands(click.Group):
@@ -33,7 +42,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[compile_kernels, inspect, jobs],
+    commands=[compare, compile_kernels, inspect, jobs, site],
     context_settings={"help_option_names": ["-h", "--help"], "auto_envvar_prefix": "INFIELD", "max_content_width": 110},
     epilog="Exit status: 0 a valid layout; 2 bad input; 3 no valid layout; 4 the server cannot be reached or refuses.",
 )
@@ -60,12 +69,12 @@ def init(file: Path, voltage: Any, positions: Path | None) -> None:
 @infield.command()
 @farm_flags
 @click.option("--effort", type=click.Choice(["instant", "quick", "thorough"]), default="quick", show_default=True)
-@_seed_flag
+@seed_flag
 @output_flags
 @server_flags
 def estimate(farm_files: FarmFiles, effort: "Effort", seed: int, output: Output, server: Server) -> None:
     """Find a good layout at once, with no proof."""
-    farm = farm_files.read(output).farm
+    farm = farm_files.read_to_search(output).farm
     if server.address:
         with server.connect() as client:
             result = client.estimator(farm, effort=effort, seed=seed).layout()
@@ -87,62 +96,37 @@ def evaluate(farm_files: FarmFiles, result: Path | None, output: Output, server:
     Lists the rules that the layout in RESULT breaks, and chooses cables where it names none. Leave RESULT out if
     FARM holds the layout.
     """
-    from infield.formats import read_layout
+    from infield.formats import read_sited_layout
 
-    result = result or farm_files.farm
-    reading = farm_files.read(output)
-    farm, links = reading.farm, read_layout(result, reading)
+    output.check()
+    result, reading = result or farm_files.farm, farm_files.read(output)
+    farm, (links, places) = reading.farm, read_sited_layout(result, reading)
     if any(path.exists() and path.samefile(result) for path in output.files):
         raise Failure(f"--out would overwrite {result}, the layout to evaluate", BAD_INPUT)
     if server.address:
         with server.connect() as client:
-            priced = client.evaluate(farm, links)
+            priced = client.evaluate(farm, links, places)
     else:
         from infield.costing import evaluation
 
-        priced = evaluation.evaluate(farm, links)
+        priced = evaluation.evaluate(farm, links, places)
     _finish(output, farm, priced)
 
 
 @infield.command()
 @farm_flags
-@click.option("--time-limit", type=float, default=60, show_default=True, help="Seconds of search.")
-@click.option("--gap", type=float, default=1e-4, show_default=True, help="Stop once the gap is this small.")
-@click.option("--solver", type=click.Choice(["auto", "gurobi", "ortools"]), default="auto", show_default=True)
-@click.option("--threads", type=int, default=0, help="Threads of the search.  [default: every core]")
-@_seed_flag
-@click.option("--start", type=FILE, metavar="RESULT", help="Begin from this layout, and report the saving over it.")
-@click.option("--detach", is_flag=True, help="Print the job's id and leave it running on the server.")
-@click.option("--request-id", help="Repeating it gives the same job, and starts no second one.")
+@search_flags
 @output_flags
 @server_flags
-def optimise(
-    farm_files: FarmFiles, start: Path | None, detach: bool, output: Output, server: Server, **choices: Any
-) -> None:
+def optimise(farm_files: FarmFiles, search: Search, output: Output, server: Server) -> None:
     """Find the best layout, and prove how good it is.
 
     Ctrl-C stops the search and gives the best layout so far. `optimize` is the same command.
     """
-    from infield.formats import read_layout
-    from infield.model import Options
-
-    if detach:
-        server.require("--detach")
-        if output.files:
-            raise click.UsageError("--detach has no result for --out yet: use `infield jobs watch ID --out FILE`")
-    # Bad options are refused before a server is started for them.
-    Options(**{name: value for name, value in choices.items() if name != "request_id"})
-    reading = farm_files.read(output)
-    farm, links = reading.farm, read_layout(start, reading) if start else ()
-    with server.connect() as client:
-        job = client.optimise(farm, start=links, **choices)
-        if detach:
-            return click.echo(json.dumps({"id": job.id}) if output.as_json else job.id)
-        with cancel_on_interrupt(job):
-            if server.address:
-                say(f"Job {job.id}")
-            follow(job)
-        conclude(job, farm, output)
+    search.check(output, server)
+    reading = farm_files.read_to_search(output)
+    choices = search.choices(reading)
+    run_job(lambda client: client.optimise(reading.farm, **choices), reading.farm, search, output, server)
 
 
 @infield.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)

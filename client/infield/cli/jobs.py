@@ -10,10 +10,11 @@ import click
 
 from infield.cli.console import plain, say
 from infield.cli.options import Output, Server, json_flag, output_flags, server_flags
-from infield.cli.watching import conclude, follow
+from infield.cli.watching import conclude, follow, give
 
 if TYPE_CHECKING:
-    from infield.client import Client, Job
+    from infield.cli.watching import AnyJob
+    from infield.client import Client
 
 _job_id = click.argument("job_id", metavar="ID")
 
@@ -53,10 +54,16 @@ def show(job_id: str, output: Output, server: Server) -> None:
 @server_flags
 def watch(job_id: str, output: Output, server: Server) -> None:
     """Follow a job to its end, and give its result. Ctrl-C leaves the job running."""
+    from infield.client import ComparisonJob
+
     output.check()
     with _connect(server) as client:
         job = client.job(job_id)
         farm = job.farm()
+        if isinstance(job, ComparisonJob):
+            output.check_for_comparison()
+        elif not job.ended:
+            output.check(farm)
         follow(job)
         conclude(job, farm, output)
 
@@ -94,13 +101,13 @@ def _connect(server: Server) -> Iterator["Client"]:
         yield client
 
 
-def _show(job: "Job", output: Output) -> None:
+def _show(job: "AnyJob", output: Output) -> None:
     if not output.as_json:
         click.echo(plain(f"Job {job.id}: {job.state}" + (f" ({job.error})" if job.error else "")))
-    output.give(job.farm(), job.result, _facts(job))
+    give(job.result, job.farm(), output, _facts(job))
 
 
-def _facts(job: "Job") -> dict[str, Any]:
+def _facts(job: "AnyJob") -> dict[str, Any]:
     progress = job.progress
     return {
         "id": job.id,

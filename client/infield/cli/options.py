@@ -16,7 +16,7 @@ from infield.cli.console import BAD_INPUT, SERVER_TROUBLE, Bar, Failure, plain, 
 if TYPE_CHECKING:
     from infield.client import Client
     from infield.formats.inspection import Reading
-    from infield.model import Farm, Result
+    from infield.model import Comparison, Farm, Result, Solver
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -28,16 +28,55 @@ class FarmFiles:
     farm: Path
     overlays: tuple[Path, ...]
 
-    def read(self, output: "Output") -> "Reading":
-        """Says in a line what was read. Refuses an output that cannot be written, or that the farm draws on."""
-        from infield.formats import check_output, inspect_farm
+    def read(self, output: "Output", *variant: Path) -> "Reading":
+        """Says in a line what was read. Refuses an output that the farm draws on."""
+        from infield.formats import inspect_farm
 
-        output.check()
-        reading = inspect_farm(self.farm, overlays=self.overlays, outputs=output.files, whole=True)
-        say(reading.line())
-        for path in output.files:
-            check_output(path, reading.farm)
+        reading = inspect_farm(self.farm, overlays=(*self.overlays, *variant), outputs=output.files, whole=True)
+        if not variant:
+            say(reading.line())
         return reading
+
+    def read_to_search(self, output: "Output") -> "Reading":
+        """Also refuses an output that could not be written afterwards."""
+        output.check()
+        reading = self.read(output)
+        output.check(reading.farm)
+        return reading
+
+
+@dataclass(frozen=True)
+class Search:
+    """The flags of a job."""
+
+    time_limit: float
+    gap: float
+    solver: "Solver"
+    threads: int
+    seed: int
+    start: Path | None
+    detach: bool
+    request_id: str | None
+
+    def check(self, output: "Output", server: "Server") -> None:
+        """Before a server is started for them."""
+        from infield.model import Options
+
+        if self.detach:
+            server.require("--detach")
+            if output.files:
+                raise click.UsageError("--detach has no result for --out yet: use `infield jobs watch ID --out FILE`")
+        Options(**self._options())
+
+    def choices(self, reading: "Reading") -> dict[str, Any]:
+        """The keywords of the client's calls."""
+        from infield.formats import read_sited_layout
+
+        links, places = read_sited_layout(self.start, reading) if self.start else ((), ())
+        return self._options() | {"start": links, "substations": places, "request_id": self.request_id}
+
+    def _options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("time_limit", "gap", "solver", "threads", "seed")}
 
 
 @dataclass(frozen=True)
@@ -72,25 +111,47 @@ class Output:
     as_json: bool
     files: tuple[Path, ...]
 
-    def check(self) -> None:
+    def check(self, farm: "Farm | None" = None) -> None:
         """Before any work, so that none is lost."""
         from infield.formats import check_output
 
         for path in self.files:
-            check_output(path)
+            check_output(path, farm)
+
+    def check_for_comparison(self) -> None:
+        from infield.formats.writers.outputs import check_comparison_output
+
+        for path in self.files:
+            check_comparison_output(path)
 
     def give(self, farm: "Farm", result: "Result", about: dict[str, Any] | None = None) -> None:
         """Prints the result and writes the files. With `about`, the JSON is that, with the result inside."""
         from infield.cli.summary import summary
         from infield.formats import result_to_mapping, write_result
-        from infield.model import InputError
 
         if self.as_json:
             mapping = result_to_mapping(result, farm)
             text = json.dumps({**about, "result": mapping} if about else mapping)
         else:
             text = plain(summary(farm, result))
-        # Neither a closed pipe nor one file that cannot be written may cost the other outputs.
+        self._deliver(text, lambda path: write_result(path, farm, result))
+
+    def give_comparison(self, comparison: "Comparison", about: dict[str, Any] | None = None) -> None:
+        from infield.cli.summary import comparison_summary
+        from infield.formats import write_comparison
+        from infield.formats.results import comparison_to_list
+
+        if self.as_json:
+            designs = comparison_to_list(comparison)
+            text = json.dumps({**about, "result": designs} if about else designs)
+        else:
+            text = plain(comparison_summary(comparison))
+        self._deliver(text, lambda path: write_comparison(path, comparison))
+
+    def _deliver(self, text: str, write: Callable[[Path], None]) -> None:
+        """Neither a closed pipe nor one file that cannot be written may cost the other outputs."""
+        from infield.model import InputError
+
         errors = []
         Bar.close()
         try:
@@ -98,7 +159,7 @@ class Output:
         finally:
             for path in self.files:
                 try:
-                    write_result(path, farm, result)
+                    write(path)
                     say(f"Wrote {path}")
                 except InputError as error:
                     errors.append(str(error))
@@ -126,7 +187,20 @@ def _server_flag(name: str, *names: str, **settings: Any) -> Decorator:
 
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
+seed_flag = click.option("--seed", type=int, default=0, show_default=True, help="Seed of the search.")
 
+search_flags = _group(
+    "search",
+    Search,
+    click.option("--time-limit", type=float, default=60, show_default=True, help="Seconds of search."),
+    click.option("--gap", type=float, default=1e-4, show_default=True, help="Stop once the gap is this small."),
+    click.option("--solver", type=click.Choice(["auto", "gurobi", "ortools"]), default="auto", show_default=True),
+    click.option("--threads", type=int, default=0, help="Threads of the search.  [default: every core]"),
+    seed_flag,
+    click.option("--start", type=FILE, metavar="RESULT", help="Begin from this layout, and report the saving over it."),
+    click.option("--detach", is_flag=True, help="Print the job's id and leave it running on the server."),
+    click.option("--request-id", help="Repeating it gives the same job, and starts no second one."),
+)
 farm_flags = _group(
     "farm_files",
     FarmFiles,
@@ -142,7 +216,8 @@ output_flags = _group(
         "files",
         type=FILE,
         multiple=True,
-        help="Write by suffix: .json .html .png .svg .xlsx .csv .bom.csv .geojson .gpkg .kml .dxf .yaml. Repeatable.",
+        help="Write by suffix: .json .html .png .svg .xlsx .csv .bom.csv .geojson .gpkg .kml .dxf .yaml .orbit.csv "
+        ".wombat.csv. Repeatable.",
     ),
 )
 server_flags = _group(

@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from infield.model import Farm, Progress, Result
-from infield.report.accounts import bought_m
+from infield.formats.coordinates.systems import is_geographic, to_users, was_projected
+from infield.model import Comparison, Farm, Progress, Result
+from infield.model.siting import sited
+from infield.report.accounts import bought_m, moves
+from infield.report.comparison import cautions, priced_farm, reason, ruling, side_by_side
 from infield.report.electrics import load_flow_figures
 from infield.report.wording import (
     WHY_A_GAP_REMAINS,
@@ -19,7 +22,7 @@ from infield.report.wording import (
 )
 
 if TYPE_CHECKING:
-    from infield.client import Job
+    from infield.client import ComparisonJob, Job
 
 _STOPPED = {
     "gap": "reached the requested gap",
@@ -28,13 +31,15 @@ _STOPPED = {
     "infeasible": "proved that there is no layout",
     "exhausted": "could prove no more",
 }
-_MOST_REMARKS = 20
+_MOST_REMARKS, _DESIGNS_ACROSS = 20, 5
 
 
-def summary(farm: Farm, result: Result) -> str:
+def summary(given: Farm, result: Result) -> str:
+    farm = sited(given, result.substations)
     heading = f"{farm.name or 'Farm'}, {counted(len(farm.turbines), 'turbine')}: {verdict(result)}"
     blocks = [
         heading,
+        _places(given, result),
         _costs(farm, result),
         _cables(farm, result),
         _tolls(farm, result),
@@ -46,6 +51,25 @@ def summary(farm: Farm, result: Result) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
+def comparison_summary(comparison: Comparison) -> str:
+    designs, blocks = comparison.designs, []
+    rows = [(priced_farm(comparison).currency, [design.name for design in designs]), *side_by_side(comparison).items()]
+    for first in range(0, len(designs), _DESIGNS_ACROSS):
+        table = [(title, *cells[first : first + _DESIGNS_ACROSS]) for title, cells in rows]
+        blocks.append(_table(table, "<".ljust(len(table[0]), ">")))
+    blocks.append("\n".join(f"{design.name}: {why}" for design in designs if (why := reason(design))))
+    blocks.append(_remarks("Warnings", [f"{d.name}: {warning}" for d in designs for warning in d.result.warnings]))
+    return "\n\n".join(filter(None, [*blocks, "\n".join([ruling(comparison), *cautions(comparison)])]))
+
+
+def comparison_line(job: "ComparisonJob") -> str:
+    designs = job.designs
+    ended = sum(state not in ("queued", "running") for state, _ in designs.values())
+    running = [f"{name:.30}: {p.phase}, gap {_gap(p)}" for name, (state, p) in designs.items() if state == "running"]
+    doing = "; ".join(running[:_DESIGNS_ACROSS]) or job.state
+    return f"{job.progress.seconds:6.1f} s  {ended} of {len(designs)} designs ended  {doing}"
+
+
 def progress_line(state: str, progress: Progress) -> str:
     stage = progress.phase if state == "running" else state
     return (
@@ -54,7 +78,7 @@ def progress_line(state: str, progress: Progress) -> str:
     )
 
 
-def job_table(jobs: Sequence["Job"]) -> str:
+def job_table(jobs: Sequence["Job | ComparisonJob"]) -> str:
     rows = [
         (
             job.id,
@@ -69,6 +93,19 @@ def job_table(jobs: Sequence["Job"]) -> str:
     return _table([("ID", "State", "Created", "Farm", "Cost", "Gap"), *rows], "<<<<>>")
 
 
+def _places(given: Farm, result: Result) -> str:
+    """In the user's coordinates."""
+    if not result.substations:
+        return ""
+    in_degrees = was_projected(given) and is_geographic(given.input_crs)
+    points = to_users(given, [(place.x, place.y) for place in result.substations])
+    rows = [("Substation", *(("Longitude", "Latitude") if in_degrees else ("x", "y")), "Moved by")]
+    for (name, *_, metres), point in zip(moves(given, result).rows, points, strict=True):
+        x, y = (f"{value:.{6 if in_degrees else 1}f}" for value in point)
+        rows.append((str(name), x, y, "new" if metres is None else f"{metres:,.0f} m"))
+    return _table(rows, "<>>>")
+
+
 def _costs(farm: Farm, result: Result) -> str:
     if not (cost := result.cost):
         return ""
@@ -77,11 +114,13 @@ def _costs(farm: Farm, result: Result) -> str:
         ("Losses", money(cost.losses, farm), ""),
         *([("Outages", money(cost.outages, farm), "")] if farm.failures or cost.outages else []),
         ("Connections", money(cost.connections, farm), ""),
+        *([("Export", money(cost.export, farm), "")] if farm.export else []),
         ("Total", money(cost.total, farm), ""),
     ]
     if result.lower_bound is not None:
         rows.append(("Lower bound", money(result.lower_bound, farm), f"for {bound_covers(farm, result)}"))
-    for name, before in (("start", result.start_cost), ("heuristic", result.heuristic_cost)):
+    rivals = {"start": result.start_cost, "heuristic": result.heuristic_cost, "given places": result.unmoved_cost}
+    for name, before in rivals.items():
         if before and result.valid:
             share = f"{percent(1 - cost.total / before)} of {money(before, farm)}"
             rows.append((f"Saving over the {name}", money(before - cost.total, farm), share))

@@ -1,59 +1,91 @@
-"""Following a job to its end."""
+"""Running a job, and following it to its end."""
 
 import contextlib
+import json
 import math
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
 
 from infield.cli.console import NO_VALID_LAYOUT, Bar, has_terminal, say
-from infield.cli.options import Output
+from infield.cli.options import Output, Search, Server
 
 if TYPE_CHECKING:
-    from infield.client import Job
-    from infield.model import Farm
+    from infield.client import Client, ComparisonJob, Job
+    from infield.model import Comparison, Farm, Result
+
+    AnyJob = Job | ComparisonJob
 
 # In a log, a line for each change would bury the rest, and no line at all would look like a hang.
 _LEAST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 10.0
 
 
-def follow(job: "Job") -> None:
+def run_job(
+    submit: Callable[["Client"], "AnyJob"], farm: "Farm", search: Search, output: Output, server: Server
+) -> None:
+    with server.connect() as client:
+        job = submit(client)
+        if search.detach:
+            return click.echo(json.dumps({"id": job.id}) if output.as_json else job.id)
+        with _cancel_on_interrupt(job):
+            if server.address:
+                say(f"Job {job.id}")
+            follow(job)
+        conclude(job, farm, output)
+
+
+def follow(job: "AnyJob") -> None:
     """Shows progress on standard error: a live line on a terminal, plain lines otherwise."""
-    from infield.cli.summary import progress_line
+    from infield.cli.summary import comparison_line, progress_line
+    from infield.client import ComparisonJob
 
     said_at, said_stage, said_figures = -math.inf, None, None
     for progress in job.watch():
-        line = progress_line(job.state, progress)
-        stage, figures = (job.state, progress.phase), (progress.cost, progress.lower_bound)
+        parts = list(job.designs.values()) if isinstance(job, ComparisonJob) else [(job.state, progress)]
+        line = comparison_line(job) if isinstance(job, ComparisonJob) else progress_line(job.state, progress)
+        stage, figures = [(state, p.phase) for state, p in parts], [(p.cost, p.lower_bound) for _, p in parts]
         pause = 0 if stage != said_stage else _LEAST_PAUSE_S if figures != said_figures else _LONGEST_PAUSE_S
         if has_terminal() and not job.ended:
             # A job that is queued may be waiting for the kernels, whose bar says more.
             if job.state == "running" or not Bar.shown:
-                Bar.show(line, progress.seconds, job.options.time_limit)
+                limit = job.options.time_limit
+                Bar.show(line, sum(limit if p.phase == "done" else p.seconds for _, p in parts), limit * len(parts))
         elif time.monotonic() >= said_at + pause:
             say(line)
             said_at, said_stage, said_figures = time.monotonic(), stage, figures
 
 
-def conclude(job: "Job", farm: "Farm", output: Output) -> None:
+def conclude(job: "AnyJob", farm: "Farm", output: Output) -> None:
     """Gives the result of a job that has ended. One whose worker failed still has a layout worth keeping."""
     from infield.client import JobFailedError
 
     try:
-        result = job.wait()
+        valid = give(job.wait(), farm, output)
     except JobFailedError as error:
-        output.give(farm, job.result)
+        give(job.result, farm, output)
         raise JobFailedError(f"the job failed, and this is its best layout until then: {error}") from None
-    output.give(farm, result)
-    if not result.valid:
+    if not valid:
         sys.exit(NO_VALID_LAYOUT)
 
 
+def give(outcome: "Result | Comparison", farm: "Farm", output: Output, about: dict[str, Any] | None = None) -> bool:
+    """Returns whether there is a valid layout."""
+    from infield.model import Comparison
+
+    if isinstance(outcome, Comparison):
+        output.give_comparison(outcome, about)
+        return bool(outcome.contenders)
+    output.give(farm, outcome, about)
+    return outcome.valid
+
+
 @contextlib.contextmanager
-def cancel_on_interrupt(job: "Job") -> Iterator[None]:
+def _cancel_on_interrupt(job: "AnyJob") -> Iterator[None]:
     """The first Ctrl-C cancels the job, so that its watch ends with the best layout. A second one gives up."""
     from infield.client import ServiceError
 

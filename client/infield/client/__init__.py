@@ -5,7 +5,7 @@ Bad input raises `infield.model.InputError`, as it does in the process. Any othe
 
 from infield.client.client import Client
 from infield.client.estimator import RemoteEstimator
-from infield.client.job import Job, JobFailedError, JobState
+from infield.client.job import ComparisonJob, Job, JobFailedError, JobState
 from infield.wire.errors import ServiceError
 
-__all__ = ["Client", "Job", "JobFailedError", "JobState", "RemoteEstimator", "ServiceError"]
+__all__ = ["Client", "ComparisonJob", "Job", "JobFailedError", "JobState", "RemoteEstimator", "ServiceError"]

@@ -1,21 +1,33 @@
 """The entry point of the client."""
 
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self, TypedDict, Unpack
 
 from infield.client.connection import Connection, File, check_token, read_tls
 from infield.client.estimator import RemoteEstimator
-from infield.client.job import Job
+from infield.client.job import ComparisonJob, Job, job_from_message
 from infield.client.private import private_server
-from infield.model import Effort, Farm, InputError, Link, Options, Result, Solver
+from infield.model import Effort, Farm, InputError, Link, Options, Place, Result, Solver
+from infield.model.siting import check_copies
 from infield.v1 import service_pb2 as pb
 from infield.wire.farms import farm_to_message
-from infield.wire.results import links_to_messages, options_to_message, result_from_message
+from infield.wire.results import links_to_messages, options_to_message, places_to_messages, result_from_message
 
 # A private server never comes back. But the connection to it times out while a command is suspended.
 _PRIVATE_RECONNECT_S = 3.0
+
+
+class _Choices(TypedDict, total=False):
+    time_limit: float
+    gap: float
+    solver: Solver
+    threads: int
+    seed: int
+    start: Sequence[Link]
+    substations: Sequence[Place]
+    request_id: str | None
 
 
 class Client:
@@ -66,8 +78,10 @@ class Client:
     def estimator(self, farm: Farm, *, effort: Effort = "quick", seed: int = 0) -> RemoteEstimator:
         return RemoteEstimator(self._connection, farm, effort, seed)
 
-    def evaluate(self, farm: Farm, links: Sequence[Link]) -> Result:
-        request = pb.EvaluateRequest(farm=farm_to_message(farm), links=links_to_messages(links))
+    def evaluate(self, farm: Farm, links: Sequence[Link], substations: Sequence[Place] = ()) -> Result:
+        request = pb.EvaluateRequest(
+            farm=farm_to_message(farm), links=links_to_messages(links), substations=places_to_messages(substations)
+        )
         return result_from_message(self._connection.call(self._connection.stub.Evaluate, request).result)
 
     def optimise(
@@ -80,31 +94,57 @@ class Client:
         threads: int = Options.threads,
         seed: int = Options.seed,
         start: Sequence[Link] = (),
+        substations: Sequence[Place] = (),
         request_id: str | None = None,
     ) -> Job:
-        """Returns once the job is stored, holding a first layout. Repeating a `request_id` gives the same job."""
-        options = Options(time_limit=time_limit, gap=gap, solver=solver, threads=threads, seed=seed)
-        request = pb.OptimiseRequest(
-            farm=farm_to_message(farm),
-            options=options_to_message(options),
-            start=links_to_messages(start),
-            request_id=_text("request_id", request_id or str(uuid.uuid4())),
+        """Returns once the job is stored, holding a first layout. Repeating a `request_id` gives the same job.
+
+        `substations` are those of a sited result, and take the place of the farm's.
+        """
+        fields = _job_fields(
+            start, substations, request_id, time_limit=time_limit, gap=gap, solver=solver, threads=threads, seed=seed
         )
+        request = pb.OptimiseRequest(farm=farm_to_message(farm), **fields)
         return Job(self._connection, self._connection.call(self._connection.stub.Optimise, request).job)
 
-    def job(self, job_id: str) -> Job:
-        request = pb.GetJobRequest(id=_text("id", job_id))
-        return Job(self._connection, self._connection.call(self._connection.stub.GetJob, request).job)
+    def site(self, farm: Farm, *, copies: int = 0, **choices: Unpack[_Choices]) -> Job:
+        """As `optimise`, but it first searches for the places of the substations, or of `copies` of the first."""
+        check_copies(copies)
+        request = pb.SiteRequest(farm=farm_to_message(farm), copies=copies, **_job_fields(**choices))
+        return Job(self._connection, self._connection.call(self._connection.stub.Site, request).job)
 
-    def jobs(self) -> Iterator[Job]:
+    def compare(self, designs: Mapping[str, Farm], *, site: bool = False, **choices: Unpack[_Choices]) -> ComparisonJob:
+        """Optimise, or `site`, each farm with the choices of `optimise`. A start is one for the first."""
+        named = [
+            pb.NamedFarm(name=_text("designs", name), farm=farm_to_message(farm)) for name, farm in designs.items()
+        ]
+        request = pb.CompareRequest(designs=named, siting=site, **_job_fields(**choices))
+        return ComparisonJob(self._connection, self._connection.call(self._connection.stub.Compare, request).job)
+
+    def job(self, job_id: str) -> Job | ComparisonJob:
+        request = pb.GetJobRequest(id=_text("id", job_id))
+        return job_from_message(self._connection, self._connection.call(self._connection.stub.GetJob, request).job)
+
+    def jobs(self) -> Iterator[Job | ComparisonJob]:
         """The caller's jobs, newest first."""
         request = pb.ListJobsRequest(page_size=200)
         while True:
             page = self._connection.call(self._connection.stub.ListJobs, request)
-            yield from (Job(self._connection, job) for job in page.jobs)
+            yield from (job_from_message(self._connection, job) for job in page.jobs)
             if not page.next_page_token:
                 return
             request.page_token = page.next_page_token
+
+
+def _job_fields(
+    start: Sequence[Link] = (), substations: Sequence[Place] = (), request_id: str | None = None, **options: Any
+) -> dict[str, Any]:
+    return {
+        "options": options_to_message(Options(**options)),
+        "start": links_to_messages(start),
+        "substations": places_to_messages(substations),
+        "request_id": _text("request_id", request_id or str(uuid.uuid4())),
+    }
 
 
 def _text(field: str, value: str) -> str:

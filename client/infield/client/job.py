@@ -1,14 +1,15 @@
-"""An optimisation on a server."""
+"""An optimisation or a study on a server."""
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Generic, Literal, TypeVar
 
 import grpc
 
 from infield.client.connection import RETRY_PAUSE_S, Connection, log
-from infield.model import Farm, Options, Progress, Result, SolverError
+from infield.model import Comparison, Design, Farm, Options, Progress, Result, SolverError
 from infield.v1 import job_pb2, result_pb2
 from infield.v1 import service_pb2 as pb
 from infield.wire.enums import JOB_STATE
@@ -16,6 +17,7 @@ from infield.wire.farms import farm_from_message
 from infield.wire.results import options_from_message, progress_from_message, result_from_message
 
 JobState = Literal["queued", "running", "done", "cancelled", "failed"]
+Outcome = TypeVar("Outcome")
 
 # A server that stops cancels the calls that it still has.
 _SERVER_GONE = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
@@ -25,7 +27,7 @@ class JobFailedError(RuntimeError):
     """The job's worker kept dying or ran out of memory. The job's `result` still holds its best layout."""
 
 
-class Job:
+class _AnyJob(ABC, Generic[Outcome]):
     """Made by `Client`. Its attributes are as the server last told them: `watch` and `refresh` update them."""
 
     def __init__(self, connection: Connection, message: job_pb2.Job) -> None:
@@ -34,7 +36,7 @@ class Job:
         self._update(message)
 
     def __repr__(self) -> str:
-        return f"<Job {self.id} {self.state}>"
+        return f"<{type(self).__name__} {self.id} {self.state}>"
 
     @property
     def id(self) -> str:
@@ -74,12 +76,8 @@ class Job:
         return self._message.retries
 
     @property
-    def result(self) -> Result:
-        """The best layout so far. A job from a list fetches it on first use."""
-        if self._result is None:
-            self.refresh()
-        assert self._result is not None
-        return result_from_message(self._result)
+    @abstractmethod
+    def result(self) -> Outcome: ...
 
     def farm(self) -> Farm:
         request = pb.GetJobRequest(id=self.id, want_farm=True)
@@ -88,7 +86,7 @@ class Job:
     def refresh(self) -> None:
         self._update(self._connection.call(self._connection.stub.GetJob, pb.GetJobRequest(id=self.id)).job)
 
-    def cancel(self) -> Result:
+    def cancel(self) -> Outcome:
         """Stops the search, and returns its best layout and bound."""
         self._update(self._connection.call(self._connection.stub.CancelJob, pb.CancelJobRequest(id=self.id)).job)
         return self.result
@@ -96,7 +94,7 @@ class Job:
     def delete(self) -> None:
         self._connection.call(self._connection.stub.DeleteJob, pb.DeleteJobRequest(id=self.id))
 
-    def wait(self) -> Result:
+    def wait(self) -> Outcome:
         """The result once the job has ended. For a failed job it raises SolverError or JobFailedError."""
         if not self.ended:
             for _ in self.watch():
@@ -115,7 +113,8 @@ class Job:
                 for response in stream:
                     lost_at, job = None, response.job
                     self._update(job)
-                    yield progress_from_message(job.progress, self.result if job.HasField("result") else None)
+                    result = result_from_message(job.result) if job.HasField("result") else None
+                    yield progress_from_message(job.progress, result)
                 if self.ended:
                     return
             except grpc.RpcError as failure:
@@ -135,3 +134,39 @@ class Job:
         self._message = message
         if message.HasField("result"):
             self._result = message.result
+
+
+class Job(_AnyJob[Result]):
+    """An optimisation, or a search for the places of substations."""
+
+    @property
+    def result(self) -> Result:
+        """The best layout so far. A job from a list fetches it on first use."""
+        if self._result is None:
+            self.refresh()
+        assert self._result is not None
+        return result_from_message(self._result)
+
+
+class ComparisonJob(_AnyJob[Comparison]):
+    """It ends with its last design. Its progress has their seconds together, their least cost and least bound."""
+
+    @property
+    def designs(self) -> dict[str, tuple[JobState, Progress]]:
+        """How far each has come, by its name."""
+        return {d.name: (JOB_STATE.word(d.state), progress_from_message(d.progress)) for d in self._message.designs}
+
+    @property
+    def result(self) -> Comparison:
+        """The best layouts so far, which it fetches each time."""
+        designs = []
+        for design in self._message.designs:
+            request = pb.GetJobRequest(id=design.job_id, want_farm=True)
+            response = self._connection.call(self._connection.stub.GetJob, request)
+            farm, result = farm_from_message(response.farm), result_from_message(response.job.result)
+            designs.append(Design(design.name, farm, result, response.job.error))
+        return Comparison(tuple(designs))
+
+
+def job_from_message(connection: Connection, message: job_pb2.Job) -> Job | ComparisonJob:
+    return (ComparisonJob if message.designs else Job)(connection, message)

@@ -4,11 +4,11 @@ Importing this package loads no numba, and a format's library only once that for
 """
 
 from infield.formats.farms import inspect_farm, read_farm
-from infield.formats.layouts import read_layout
+from infield.formats.layouts import read_layout, read_sited_layout
 from infield.formats.results import result_to_mapping
 from infield.formats.template import write_template
 from infield.formats.text import InputWarning
-from infield.formats.writers.outputs import check_output, write_result
+from infield.formats.writers.outputs import check_output, write_comparison, write_result
 
 __all__ = [
     "InputWarning",
@@ -16,7 +16,9 @@ __all__ = [
     "inspect_farm",
     "read_farm",
     "read_layout",
+    "read_sited_layout",
     "result_to_mapping",
+    "write_comparison",
     "write_result",
     "write_template",
 ]

@@ -111,6 +111,9 @@ def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: Part
         old = data.get(key)
         if key in STATION_KEYS and _are_amendments(value) and isinstance(old, list):
             data[key] = _amended(old, value, key, source)
+            for i, (before, after) in enumerate(zip(old, data[key], strict=True)):
+                if after is not before and after.get("siting") is not before.get("siting"):
+                    owners[f"{key}[{i}].siting"] = source
             continue
         if source.adds and key in owners and owners[key].adds:
             if key == "cables":
@@ -123,9 +126,11 @@ def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: Part
             given = [name for name in value if value[name] is not None or name not in OUTPUT_KEYS]
             gone = {rival for name in given for rival in _RIVALS.get(name, ())}
             value = {name: kept for name, kept in old.items() if name not in gone} | value
-            if key == "seabed" and not gone:
+            if (key == "seabed" and not gone) or (key == "export" and "x" not in given):  # Its place has not moved.
                 data[key] = value
                 continue
+        for part in [part for part in owners if part.startswith(f"{key}[")]:
+            del owners[part]
         data[key], owners[key] = value, source
 
 
@@ -160,7 +165,7 @@ def _located(sources: Sequence[PartialFarm], owners: dict[str, PartialFarm]) -> 
             raise InputError(key, f"is required, and {_ADVICE[key]} ({sources[0].path})") from None
         if key not in owners and key not in Farm.model_fields:
             raise
-        source = owners.get(key, sources[0])
+        source = owners.get(".".join(error.field.split(".")[:2])) or owners.get(key, sources[0])
         reason = error.reason
         if (first := re.search(r"already used by ((\w+)\[\d+\])\.id", reason)) and not owners[first[2]].native:
             reason = reason.replace(first[0], f"already used at {owners[first[2]].where(first[1])}")

@@ -14,10 +14,11 @@ from infield.formats.gis import GIS_SUFFIXES, SNAP_M, is_geojson
 from infield.formats.inspection import Reading
 from infield.formats.other_tools.windio import is_windio, read_plants
 from infield.formats.partial_farm import STATION_KEYS, PartialFarm
-from infield.formats.results import links_from_mapping
+from infield.formats.results import held_result, stored_links, stored_places
 from infield.formats.tables import TABLE_SUFFIXES
 from infield.formats.text import PathLike, fault, warn
-from infield.model import Farm, Link
+from infield.model import Farm, Link, Place
+from infield.model.siting import places_of
 
 
 def read_layout(path: PathLike, farm: Farm | Reading) -> tuple[Link, ...]:
@@ -25,6 +26,11 @@ def read_layout(path: PathLike, farm: Farm | Reading) -> tuple[Link, ...]:
 
     With a `Reading`, what the farm's key `read` says about this file holds too.
     """
+    return read_sited_layout(path, farm)[0]
+
+
+def read_sited_layout(path: PathLike, farm: Farm | Reading) -> tuple[tuple[Link, ...], tuple[Place, ...]]:
+    """As `read_layout`, and the substations too, if the file is a result that has them."""
     path, choices = Path(path), no_choices()
     if isinstance(farm, Reading):
         choices = farm._choices.get(path.resolve(), choices)
@@ -37,18 +43,20 @@ def read_layout(path: PathLike, farm: Farm | Reading) -> tuple[Link, ...]:
 
         links = read_links(path, farm, choices, data)
     else:
-        return tuple(_from_result(path, data, farm))
+        return _from_result(path, held_result(path, data), farm)
     if not links:
         raise fault(path, "holds no cables")
-    return tuple(links)
+    return tuple(links), ()
 
 
-def _from_result(path: Path, data: Any, farm: Farm) -> list[Link]:
-    links = links_from_mapping(path, data)
-    crs = data.get("crs") if isinstance(data, dict) else None
-    if not isinstance(crs, str) or crs == farm.crs:
-        return links
-    return [replace(link, route=_route(on_plane(path, link.route, crs, farm))) for link in links]
+def _from_result(path: Path, result: dict[str, Any], farm: Farm) -> tuple[tuple[Link, ...], tuple[Place, ...]]:
+    links, places, crs = stored_links(path, result), stored_places(path, result), result.get("crs")
+    if isinstance(crs, str) and crs != farm.crs:
+        links = [replace(link, route=_route(on_plane(path, link.route, crs, farm))) for link in links]
+        places = [Place(p.id, *_route(on_plane(path, [(p.x, p.y)], crs, farm))[0]) for p in places]
+    # A list that was written by hand may name only those that have moved.
+    unlisted = {end for link in links for end in (link.from_id, link.to_id)} - {place.id for place in places}
+    return tuple(links), (*places, *(place for place in places_of(farm) if places and place.id in unlisted))
 
 
 def _route(points: Points) -> tuple[tuple[float, float], ...]:

@@ -17,6 +17,8 @@ def read_native(path: Path, data: dict[str, Any]) -> PartialFarm:
     for key in STATION_KEYS:
         if isinstance(data.get(key), list):
             data[key] = [_with_x_and_y(source, f"{key}[{i}]", station) for i, station in enumerate(data[key])]
+    if "export" in data:
+        data["export"] = _with_x_and_y(source, "export", data["export"])
     if source.systems and not source.crs:
         source.crs = WGS84
     if isinstance(seabed := data.get("seabed"), dict) and isinstance(seabed.get("file"), str):

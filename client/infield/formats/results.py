@@ -1,16 +1,18 @@
 """Our own result format."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from infield.formats.coordinates.systems import to_users, was_projected
 from infield.formats.documents import locate
 from infield.formats.text import fault
-from infield.model import Farm, InputError, Link, Result
+from infield.model import Comparison, Farm, InputError, Link, Place, Result
 from infield.model.fields import Coordinate, Name
+from infield.report.wording import PLACES_ONLY
 
 # Keys are only ever added. This rises if one has to change its meaning, and the older versions stay readable.
 FORMAT_VERSION = 1
@@ -32,6 +34,7 @@ def result_to_mapping(result: Result, farm: Farm) -> dict[str, Any]:
         "stop_reason": result.stop_reason,
         "lower_bound": result.lower_bound,
         "bound_over": None if result.lower_bound is None else result.bound_over,
+        "bound_note": PLACES_ONLY if result.substations and result.lower_bound is not None else None,
         "gap": result.gap,
         "cost": result.cost and asdict(result.cost),
         "energy": result.energy and asdict(result.energy) | {"availability": result.energy.availability},
@@ -39,12 +42,32 @@ def result_to_mapping(result: Result, farm: Farm) -> dict[str, Any]:
         "zones_m": list(result.zones_m) or None,
         "heuristic_cost": result.heuristic_cost,
         "start_cost": result.start_cost,
+        "unmoved_cost": result.unmoved_cost,
+        "substations": [asdict(place) for place in result.substations] or None,
+        "input_substations": _input_places(result, farm) if result.substations and was_projected(farm) else None,
         "links": [_link_to_mapping(link, farm) for link in result.links],
         "violations": list(result.violations),
         "warnings": list(result.warnings),
         "history": [asdict(milestone) for milestone in result.history] or None,
+        "cost_maps": [asdict(cost_map) for cost_map in result.cost_maps] or None,
     }
     return {key: value for key, value in mapping.items() if value is not None or key in ("lower_bound", "gap")}
+
+
+def comparison_to_list(comparison: Comparison) -> list[dict[str, Any]]:
+    """The designs as plain data for JSON."""
+    winner = comparison.winner
+    return [
+        {"name": design.name, "result": result_to_mapping(design.result, design.farm)}
+        | ({"winner": True} if design is winner else {})
+        | ({"error": design.error} if design.error else {})
+        for design in comparison.designs
+    ]
+
+
+def _input_places(result: Result, farm: Farm) -> list[dict[str, Any]]:
+    points = to_users(farm, [(place.x, place.y) for place in result.substations])
+    return [{"id": place.id, "x": x, "y": y} for place, (x, y) in zip(result.substations, points, strict=True)]
 
 
 def _link_to_mapping(link: Link, farm: Farm) -> dict[str, Any]:
@@ -65,11 +88,22 @@ def _link_to_mapping(link: Link, farm: Farm) -> dict[str, Any]:
     return {key: value for key, value in mapping.items() if value is not None}
 
 
-class _StoredLink(BaseModel):
+class _Stored(BaseModel):
     """Other keys are let through, since a later release or another tool may have added them."""
 
     model_config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 
+
+Stored = TypeVar("Stored", bound=_Stored)
+
+
+class _StoredPlace(_Stored):
+    id: Name
+    x: Coordinate
+    y: Coordinate
+
+
+class _StoredLink(_Stored):
     from_id: Name = Field(alias="from")
     to_id: Name = Field(alias="to")
     cable: Name | None = None
@@ -77,26 +111,38 @@ class _StoredLink(BaseModel):
     route: tuple[tuple[Coordinate, Coordinate], ...] | None = None
 
 
-def links_from_mapping(path: Path, data: Any) -> list[Link]:
-    """The links of a result, of a job that holds one, or of a bare list."""
+def held_result(path: Path, data: Any) -> dict[str, Any]:
+    """A result, that of a job, or a bare list of links."""
+    if isinstance(data, list) and any(isinstance(entry, dict) and "result" in entry for entry in data):
+        raise fault(path, "is a comparison: write one design's layout with `infield optimise FARM --with VARIANT`")
     if isinstance(data, dict) and isinstance(data.get("result"), dict):
         data = data["result"]
-    if isinstance(data, dict):
-        if data.get("format_version", 1) not in range(1, FORMAT_VERSION + 1):
-            raise fault(path, f"has format_version {data['format_version']!r:.20}, which needs a later Infield")
-        data = data.get("links")
-    if not isinstance(data, list):
+    data = data if isinstance(data, dict) else {"links": data}
+    if data.get("format_version", 1) not in range(1, FORMAT_VERSION + 1):
+        raise fault(path, f"has format_version {data['format_version']!r:.20}, which needs a later Infield")
+    if not isinstance(data.get("links"), list):
         raise fault(path, "holds no layout: it has no list of links")
-    return [_link(path, f"links[{i}]", entry) for i, entry in enumerate(data)]
+    return data
 
 
-def _link(path: Path, field: str, entry: Any) -> Link:
-    if not isinstance(entry, dict):
-        raise InputError(field, f"must be a mapping with from and to ({locate(path, field)})")
-    try:
-        link = _StoredLink.model_validate(entry)
-    except ValidationError as error:
-        first = error.errors()[0]
-        field += f".{first['loc'][0]}"
-        raise InputError(field, f"{first['msg'].lower()} ({locate(path, field)})") from None
-    return Link(link.from_id, link.to_id, link.cable, link.load, route=link.route or ())
+def stored_links(path: Path, result: dict[str, Any]) -> list[Link]:
+    links = _entries(path, result, "links", _StoredLink, "from and to")
+    return [Link(link.from_id, link.to_id, link.cable, link.load, route=link.route or ()) for link in links]
+
+
+def stored_places(path: Path, result: dict[str, Any]) -> list[Place]:
+    return [Place(**vars(place)) for place in _entries(path, result, "substations", _StoredPlace, "id, x and y")]
+
+
+def _entries(path: Path, result: dict[str, Any], key: str, kind: type[Stored], needs: str) -> Iterator[Stored]:
+    entries = result.get(key) or []
+    for i, entry in enumerate(entries if isinstance(entries, list) else [None]):
+        field = f"{key}[{i}]"
+        if not isinstance(entry, dict):
+            raise InputError(field, f"must be a mapping with {needs} ({locate(path, field)})")
+        try:
+            yield kind.model_validate(entry)
+        except ValidationError as error:
+            first = error.errors()[0]
+            field += f".{first['loc'][0]}"
+            raise InputError(field, f"{first['msg'].lower()} ({locate(path, field)})") from None

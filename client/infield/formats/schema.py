@@ -29,12 +29,13 @@ def farm_schema() -> str:
     parts["SeriesFile"] = _tidied(SeriesFile.model_json_schema())
     parts["Losses"]["properties"]["output_series"]["anyOf"].insert(0, {"$ref": "#/$defs/SeriesFile"})
     keys["turbines"] = {"anyOf": [keys["turbines"], {"type": "object", "additionalProperties": {"type": "array"}}]}
-    for name in ("Turbine", "Substation"):
+    for name in ("Turbine", "Substation", "Export"):
         del parts[name]["required"]
-        parts[name]["properties"]["id"] = {"type": ["string", "number"]}
+        named = ["id"] * (name != "Export")
+        parts[name]["properties"] |= {key: {"type": ["string", "number"]} for key in named}
         for axis, example in (("lat", "54.5 or 54°30.0'N"), ("lon", "-3.25 or 3°15'W")):
             parts[name]["properties"][axis] = {"type": ["number", "string"], "description": f"Such as {example}."}
-        parts[name]["dependencies"] = {"x": ["y", "id"], "y": ["x"], "lat": ["lon", "id"], "lon": ["lat"]}
+        parts[name]["dependencies"] = {"x": ["y", *named], "y": ["x"], "lat": ["lon", *named], "lon": ["lat"]}
     return json.dumps({"$schema": "http://json-schema.org/draft-07/schema#"} | schema, indent=1) + "\n"
 
 

@@ -155,6 +155,9 @@ def bill_of_materials(farm: Farm, result: Result) -> Sheet:
     rows.append(
         ("Cable ends and connections", 2 * len(bought), None, None, result.cost.connections if result.cost else 0)
     )
+    if farm.export and result.cost:
+        metres = sum(map(farm.export.distance_m, farm.substations))
+        rows.append(("Export cables", len(farm.substations), metres, farm.export.price_per_m, result.cost.export))
     rows.append(("Total investment", None, None, None, sum(row[4] for row in rows)))
     headings = ("item", "count", "length_m", "price_per_m", "cost", *(("from", "to", "x", "y") if passes else ()))
     *rows, total = (row + (None,) * (len(headings) - len(row)) for row in rows)
@@ -171,6 +174,7 @@ def cost_parts(result: Result) -> list[tuple[str, float]]:
         ("Connections", cost.connections),
         ("Lifetime losses", cost.losses),
         ("Lifetime outages and repairs", cost.outages),
+        *([("Export cables", cost.export)] if cost.export else []),
     ]
 
 
@@ -178,8 +182,22 @@ def savings(result: Result) -> list[tuple[str, float, float]]:
     """Each layout that the result was measured against, with its cost and the saving over it."""
     if not result.cost or not result.valid:
         return []
-    rivals = (("start layout", result.start_cost), ("heuristic layout", result.heuristic_cost))
+    rivals = (
+        ("start layout", result.start_cost),
+        ("heuristic layout", result.heuristic_cost),
+        ("layout at the given places", result.unmoved_cost),
+    )
     return [(name, cost, cost - result.cost.total) for name, cost in rivals if cost]
+
+
+def moves(given: Farm, result: Result) -> Sheet:
+    """Where the result puts the substations, and how far that is from the farm's own."""
+    before = {station.id: (station.x, station.y) for station in given.substations}
+    rows: list[tuple[Value, ...]] = [
+        (place.id, place.x, place.y, math.dist(before[place.id], (place.x, place.y)) if place.id in before else None)
+        for place in result.substations
+    ]
+    return Sheet("Substations", ("substation", "x", "y", "moved_m"), rows, dict.fromkeys(("x", "y", "moved_m"), 0))
 
 
 def search_facts(farm: Farm, result: Result) -> list[tuple[str, str]]:

@@ -20,6 +20,9 @@ def assumptions(farm: Farm) -> list[tuple[str, str]]:
         "Substations": "; ".join(_substation(s.id, s.max_feeders, s.max_mw) for s in farm.substations),
         "Voltage": farm.voltage_kv and f"{farm.voltage_kv:g} kV at a power factor of {farm.power_factor:g}",
         "Installation": f"{money(farm.installation_per_m, farm)} a metre",
+        "Export": farm.export
+        and f"{money(farm.export.price_per_m, farm)} a metre, straight from each substation "
+        f"to {farm.export.x:,.0f} m east, {farm.export.y:,.0f} m north",
         "Losses": _losses(farm),
         "Failures": _failures(farm),
         "Grid": "; ".join(_grid(farm)),

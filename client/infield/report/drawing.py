@@ -18,6 +18,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from infield.model import Farm, Link, Result
+from infield.model.siting import sited
+from infield.report.freedom import Freedom, find_freedom
 from infield.report.scene import DEPTH_COLOURS, Depths, Scene, build_scene, printable
 from infield.report.tolls import CROSSING_COLOUR, TollStyle
 from infield.report.wording import counted, distance, money, verdict
@@ -29,6 +31,8 @@ _OBSTACLE: dict[str, Any] = {"facecolor": "#b9a99a99", "edgecolor": "#6f5f50", "
 _BOUNDARY: dict[str, Any] = {"color": GREY, "linewidth": 1.0, "linestyle": (0, (6, 2, 1, 2))}
 _CROSSING: dict[str, Any] = {"color": CROSSING_COLOUR, "linewidth": 1.2, "linestyle": (0, (5, 2))}
 _PASS: dict[str, Any] = {"marker": "D", "linestyle": "", "color": CROSSING_COLOUR, "markerfacecolor": "none"}
+_EXPORT: dict[str, Any] = {"color": GREY, "linewidth": 1.6, "linestyle": (0, (1, 1.5))}
+_GIVEN: dict[str, Any] = {"marker": "s", "markersize": 8, "linestyle": "", "color": INK, "markerfacecolor": "none"}
 _ZONE_ALPHA, _MOST_NAMED = 0.35, 12
 _PLATE = {"boxstyle": "round,pad=0.05", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
 _DASHES: dict[str, Any] = {"new": "solid", "spare": (0, (2.5, 1.5)), "already built": (0, (0.8, 1))}
@@ -42,7 +46,8 @@ def draw(farm: Farm | None, result: Result | None) -> Figure:
     points_per_m = 72 * _MAP_INCHES / span.max()
     lane = points_per_m * ((farm and farm.rules.spacing_m) or np.inf)
     legend = [*_draw_cables(axes, scene, lane), *_draw_stations(axes, scene, points_per_m), *_draw_areas(axes, scene)]
-    legend += _draw_tolls(axes, scene)
+    freedom = find_freedom(sited(farm, result.substations), result, scene.low, scene.high) if farm and result else None
+    legend += [*_draw_tolls(axes, scene), *_draw_siting(axes, scene, farm, freedom)]
     _draw_frame(axes, scene, farm.crs if farm else "")
     if result:
         _draw_heading(axes, farm, "Cable layout", _facts(farm, result, scene), alarming=not result.valid)
@@ -61,7 +66,7 @@ def draw(farm: Farm | None, result: Result | None) -> Figure:
     )
     for text in box.get_texts():
         text.set_parse_math(False)
-    if scene.depths:
+    if scene.depths and not freedom:
         _draw_depths(axes, scene.depths)
     return figure
 
@@ -168,6 +173,22 @@ def _draw_tolls(axes: Axes, scene: Scene) -> list[Artist]:
     if scene.passes:
         axes.plot(*np.transpose([paid.at for paid in scene.passes]), markersize=5, zorder=5, **_PASS)
         legend.append(Line2D([], [], markersize=5, gid=counted(len(scene.passes), "paid crossing"), **_PASS))
+    return legend
+
+
+def _draw_siting(axes: Axes, scene: Scene, farm: Farm | None, freedom: Freedom | None) -> list[Artist]:
+    legend: list[Artist] = []
+    if scene.exports:
+        axes.add_collection(LineCollection([np.array(line) for line in scene.exports], zorder=2, **_EXPORT))
+        legend.append(Line2D([], [], gid="straight line of export", **_EXPORT))
+    if scene.given:
+        axes.plot(*np.transpose([*scene.given.values()]), zorder=5, **_GIVEN)
+        legend.append(Line2D([], [], gid="given place", **_GIVEN))
+    if freedom:
+        (west, south), (east, north) = scene.low, scene.high
+        axes.imshow(freedom.image(), origin="lower", extent=(west, east, south, north), zorder=0)
+        legend.append(Patch(gid="Other places add, as estimated:", visible=False))
+        legend += [Patch(gid=meaning, facecolor=colour) for colour, meaning in freedom.legend(farm)]
     return legend
 
 

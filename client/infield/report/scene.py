@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from infield.model import Farm, Link, Result
+from infield.model.siting import sited
 from infield.report.tolls import Pass, Point, TollStyle, crossing_styles, paid_passes, zone_styles
 
 # They begin with Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -72,6 +73,8 @@ class Scene:
     zones: list[TollStyle]
     crossings: list[TollStyle]
     passes: list[Pass]
+    given: dict[str, Point]  # where the substations that have moved stood
+    exports: list[tuple[Point, Point]]
 
     def spacing_m(self) -> float:
         """The usual distance from a turbine to its nearest neighbour."""
@@ -119,7 +122,9 @@ def routed_links(farm: Farm, result: Result) -> list[Link]:
 
 def build_scene(farm: Farm | None, result: Result | None) -> Scene:
     """Without a result, the site alone."""
+    given = {station.id: (station.x, station.y) for station in farm.substations} if farm else {}
     if farm:
+        farm = sited(farm, result.substations if result else ())
         links = routed_links(farm, result) if result else []
         turbines = {station.id: (station.x, station.y) for station in farm.turbines}
         substations = {station.id: (station.x, station.y) for station in farm.substations}
@@ -131,7 +136,10 @@ def build_scene(farm: Farm | None, result: Result | None) -> Scene:
         rank = {link.cable or "": link.load or 0 for link in sorted(links, key=lambda link: link.load or 0)}
     boundary = (farm and farm.boundary) or ()
     points = [*turbines.values(), *substations.values(), *boundary, *(p for link in links for p in link.route)]
+    if farm and result and result.cost_maps and not boundary:
+        points += [corner for s in farm.substations for corner in (s.siting and s.siting.area) or ()]
     low, high = _frame(np.array(points or [(0.0, 0.0)]))
+    shore = (farm.export.x, farm.export.y) if farm and farm.export else None
     obstacles = farm.obstacles if farm else ()
     return Scene(
         turbines,
@@ -145,6 +153,8 @@ def build_scene(farm: Farm | None, result: Result | None) -> Scene:
         zones=zone_styles(farm, low, high) if farm else [],
         crossings=crossing_styles(farm, low, high) if farm else [],
         passes=paid_passes(farm, result) if farm and result else [],
+        given={name: at for name, at in given.items() if at != substations.get(name)},
+        exports=[(at, shore) for at in substations.values()] if shore else [],
     )
 
 

@@ -19,6 +19,7 @@ _MEANS = {
     "ortools": "OR-Tools",
 }
 BOUND_COVERS = {"shortest_routes": "links on their shortest routes", "all_routes": "links on any routes"}
+PLACES_ONLY = "the bound holds for these places of the substations only"
 WHY_A_GAP_REMAINS = (
     "the bound leaves out what detours and lanes add, may understate any zones, and no better layout was being found"
 )
@@ -43,9 +44,10 @@ def counted(count: int, thing: str) -> str:
 
 
 def bound_covers(farm: Farm, result: Result) -> str:
+    places = " and the substations in these places only" * bool(result.substations)
     if result.bound_over == "shortest_routes" and (farm.zones or farm.crossings):  # They may bend a link's own route.
-        return "links that take no detour round another cable"
-    return BOUND_COVERS[result.bound_over]
+        return "links that take no detour round another cable" + places
+    return BOUND_COVERS[result.bound_over] + places
 
 
 def ended_by_detours(result: Result) -> bool:
@@ -65,5 +67,5 @@ def who_did_what(result: Result) -> dict[str, str]:
 
 
 def verdict(result: Result) -> str:
-    status = _STATUS[result.status]
+    status = _STATUS[result.status] + " for these places" * bool(result.substations and result.status == "optimal")
     return status if result.gap is None else f"{status}, gap {percent(result.gap)}"

@@ -50,9 +50,13 @@ class Workspace:
         self.search.xy[: self.turbines] = turbines_xy
         self.search.xy[self.turbines :] = substations_xy
         self.search.random[0] = seed
-        self._tally["placed"] = False
+        self._tally["placed"], self._tally["moved"] = False, 0
         self.allow_work()
         self.weigh_detours(0.0)
+
+    def work_round(self, substation: int) -> None:
+        """Until the next placement, a region to anneal is that round this substation."""
+        self._tally["moved"] = self.turbines + substation
 
     def weigh_detours(self, weight: float) -> None:
         """Let links cross for this many times the least that a detour costs, or with 0 not at all. Load afterwards."""

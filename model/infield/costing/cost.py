@@ -1,5 +1,7 @@
 """The cost of a layout whose cables are chosen, and its gradient."""
 
+import math
+
 from infield.costing.cabling import add_up_purchases, is_kept
 from infield.costing.layout import Layout, route_of
 from infield.costing.link_cost import (
@@ -13,7 +15,7 @@ from infield.costing.link_cost import (
 )
 from infield.costing.rulebook import Rulebook, loss_per_m, reached_tier
 from infield.costing.units import COSTING
-from infield.kernels import kernel
+from infield.kernels import Points, inlined, kernel
 from infield.routing.bends.refraction import add_zone_gradient
 from infield.routing.router import add_length_gradient
 from infield.routing.site import Site
@@ -25,6 +27,21 @@ def connection_cost(rulebook: Rulebook, station: int, cables: int, kept: int) ->
     rules, last = rulebook.stations[station], rulebook.ends_cost.shape[1] - 1
     cost = rulebook.ends_cost[rules.kind, min(cables, last)] - rulebook.ends_cost[rules.kind, min(kept, last)]
     return cost + rules.end_of_string if cables == 1 and kept == 0 else cost
+
+
+@inlined
+def _export_line(rulebook: Rulebook, xy: Points, substation: int) -> tuple[float, float, float]:
+    """From the export point to a substation: metres east, north and in all."""
+    east, north = xy[substation, 0] - rulebook.rates[0].export_x, xy[substation, 1] - rulebook.rates[0].export_y
+    return east, north, math.sqrt(east * east + north * north)
+
+
+@COSTING.entry
+def export_cost(rulebook: Rulebook, xy: Points) -> float:
+    metres = 0.0
+    for substation in range(rulebook.turbines, len(xy)):
+        metres += _export_line(rulebook, xy, substation)[2]
+    return metres * rulebook.rates[0].export_per_m
 
 
 @kernel
@@ -65,7 +82,8 @@ def price_layout(rulebook: Rulebook, layout: Layout) -> None:
             junctions[station].kept += link.kept
     for station in range(len(junctions)):
         summary.connections += connection_cost(rulebook, station, junctions[station].cables, junctions[station].kept)
-    summary.total = summary.cable + summary.losses + summary.connections + summary.outages
+    summary.export = export_cost(rulebook, layout.xy)
+    summary.total = summary.cable + summary.losses + summary.connections + summary.outages + summary.export
 
 
 @kernel
@@ -73,6 +91,11 @@ def find_gradient(rulebook: Rulebook, site: Site, layout: Layout) -> None:
     rates, gradient = rulebook.rates[0], layout.gradient
     for station in range(len(gradient)):
         gradient[station, 0] = gradient[station, 1] = 0.0
+    for station in range(rulebook.turbines, len(gradient)):
+        east, north, metres = _export_line(rulebook, layout.xy, station)
+        if rates.export_per_m and metres:
+            gradient[station, 0] = rates.export_per_m * east / metres
+            gradient[station, 1] = rates.export_per_m * north / metres
     for link in layout.links[: layout.summary[0].links]:
         anchors = layout.anchors[link.first : link.first + link.count]
         per_m = link.price_per_m * rates.stretch if link.kept else route_metre_price(rates, link.price_per_m)

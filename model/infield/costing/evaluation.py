@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,8 @@ from infield.model import limits
 from infield.model.errors import InputError
 from infield.model.farm import Farm
 from infield.model.fields import suggestion
-from infield.model.result import Cost, Energy, Link, Result
+from infield.model.result import Cost, Energy, Link, Place, Result
+from infield.model.siting import sited, siting_violations
 from infield.routing.bends.paying import list_amounts
 from infield.routing.checks import TOUCH_M
 from infield.routing.site import build_site, optional_units
@@ -29,9 +30,12 @@ from infield.routing.site import build_site, optional_units
 SHORTEST_ROUTE = np.empty((0, 2))  # has one found
 
 
-def evaluate(farm: Farm, links: Sequence[Link]) -> Result:
-    prepared = PreparedFarm(farm)
-    return prepared.result(prepared.layout(links))
+def evaluate(farm: Farm, links: Sequence[Link], substations: Sequence[Place] = ()) -> Result:
+    prepared = PreparedFarm(sited(farm, substations))
+    result = replace(prepared.result(prepared.layout(links)), substations=tuple(substations))
+    if substations and (broken := tuple(siting_violations(farm, substations))):
+        return replace(result, status="invalid", violations=(*broken, *result.violations))
+    return result
 
 
 class PreparedFarm:

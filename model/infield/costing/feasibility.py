@@ -1,6 +1,6 @@
 """Reasons why a farm can have no valid layout that need no search. Each is a proof."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import islice
 
 import numpy as np
@@ -19,12 +19,12 @@ _MOST_NAMES = 10
 _MOST_REASONS = 100  # of one kind
 
 
-def refuse_misplaced(farm: Farm) -> None:
-    """Raise `InputError` for a station that stands where no cable may run."""
+def refuse_misplaced(farm: Farm, moving: Container[str] = ()) -> None:
+    """Raise `InputError` for a station that stands where no cable may run, unless it is about to move."""
     site = build_site(farm)
     for kind, stations in (("turbines", farm.turbines), ("substations", farm.substations)):
         for i, station in enumerate(stations):
-            if place := misplacement(site, station.x, station.y):
+            if station.id not in moving and (place := misplacement(site, station.x, station.y)):
                 raise InputError(f"{kind}[{i}]", f"{station.id} stands {PLACES[place]}")
 
 
@@ -36,9 +36,12 @@ def feeder_turbines(rulebook: Rulebook) -> int:
     return int((powers.cumsum() <= rulebook.largest_mw).sum())
 
 
-def why_infeasible(prepared: PreparedFarm, xy: Points) -> list[str]:
-    """Reasons that hold for the farm with its stations at `xy`. None is no promise that a layout exists."""
-    checks = (_rings, lack_of_capacity, _existing, _crowded, _out_of_reach, _walled_in)
+def why_infeasible(prepared: PreparedFarm, xy: Points, *, anywhere: bool = False) -> list[str]:
+    """Reasons that hold for the farm with its stations at `xy`, or its substations `anywhere`.
+
+    None is no promise that a layout exists.
+    """
+    checks = (_rings, lack_of_capacity, _crowded, *(() if anywhere else (_existing, _out_of_reach, _walled_in)))
     return [reason for check in checks for reason in islice(check(prepared, xy), _MOST_REASONS)]
 
 

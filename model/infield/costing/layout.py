@@ -80,6 +80,7 @@ class Summary(Record):
     losses: float
     connections: float
     outages: float
+    export: float
     total: float
     undetoured: float  # the total with every link on its own route
 

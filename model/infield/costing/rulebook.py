@@ -57,6 +57,9 @@ class Rates(Record):
     outage_per_mw: float  # the value of this mean power, lost during one repair
     mean_output: float
     mean_square: float  # of the output
+    export_x: float
+    export_y: float
+    export_per_m: float  # from each substation
 
 
 @bundle
@@ -179,6 +182,8 @@ def _rates(farm: Farm, output: Output) -> Records[Rates]:
     rates["per_end_m"], rates["depth_factor"] = allowance.per_end_m, allowance.depth_factor
     rates["water_depth_m"] = farm.water_depth_m
     rates["mean_output"], rates["mean_square"] = output.mean, output.mean_square
+    if export := farm.export:
+        rates["export_x"], rates["export_y"], rates["export_per_m"] = export.x, export.y, export.price_per_m
     if farm.failures and farm.losses:
         failures, years = farm.failures, annuity(farm.losses)
         rates["failures_per_m"] = failures.per_km_year / 1e3 * years

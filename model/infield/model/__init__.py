@@ -1,13 +1,17 @@
 """What a user describes and gets: farms, options, results and errors. Plain data, which loads no numba."""
 
+from infield.model.comparison import Comparison, Design
 from infield.model.errors import InputError, SolverError
 from infield.model.estimate import Estimate
 from infield.model.farm import Farm
 from infield.model.options import Effort, Options, Solver
-from infield.model.result import Cost, Energy, Link, LoadFlow, Milestone, Progress, Result
+from infield.model.result import Cost, CostMap, Energy, Link, LoadFlow, Milestone, Place, Progress, Result
 
 __all__ = [
+    "Comparison",
     "Cost",
+    "CostMap",
+    "Design",
     "Effort",
     "Energy",
     "Estimate",
@@ -17,6 +21,7 @@ __all__ = [
     "LoadFlow",
     "Milestone",
     "Options",
+    "Place",
     "Progress",
     "Result",
     "Solver",

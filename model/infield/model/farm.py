@@ -17,6 +17,7 @@ from infield.model.parts import (
     Connections,
     Crossing,
     ExistingCable,
+    Export,
     Failures,
     Fraction,
     Grid,
@@ -51,6 +52,7 @@ class Farm(Part):
     power_factor: Annotated[Fraction, Field(gt=0.01)] = 0.925
     cables: Many[Cable] = Field(min_length=1)
     installation_per_m: Amount = Field(0.0, description="Added to the price of every new metre.")
+    export: Export | None = Field(None, description="Where the export cables lead. Without it they are free.")
     losses: Losses | None = Field(None, description="Without it losses are free.")
     allowance: Allowance = Field(default_factory=Allowance, description="Cable that is bought beyond a link's route.")
     water_depth_m: Metres = Field(0.0, description="The depth where there is no `seabed`.")
@@ -97,6 +99,10 @@ class Farm(Part):
             if _size(data.get("obstacles")):
                 vertices += sum(max(_size(obstacle), 1) for obstacle in data["obstacles"])
             limits.check_limit("obstacles", vertices, limits.POLYGON_VERTICES, "polygon vertices")
+            stations = data["substations"] if _size(data.get("substations")) else ()
+            sitings = (station.get("siting") for station in stations if isinstance(station, Mapping))
+            vertices = sum(_size(siting.get("area")) for siting in sitings if isinstance(siting, Mapping))
+            limits.check_limit("substations", vertices, limits.POLYGON_VERTICES, "vertices of siting areas")
             for key, shape in (("zones", "polygon"), ("crossings", "line")):
                 entries = data[key] if _size(data.get(key)) else ()
                 limits.check_limit(key, len(entries), limits.TOLLS, key)
@@ -181,7 +187,10 @@ class Farm(Part):
         if self.boundary:
             polygons["boundary"] = self.boundary
         zones = {f"zones[{i}].polygon": zone.polygon for i, zone in enumerate(self.zones)}
-        for field, group in (("obstacles", polygons), ("zones", zones)):
+        sitings = {f"substations[{i}].siting.area": station.siting for i, station in enumerate(self.substations)}
+        # Substations often share an area, whose copies must not count as a tangle.
+        areas = [(field, {field: siting.area}) for field, siting in sitings.items() if siting and siting.area]
+        for field, group in (("obstacles", polygons), ("zones", zones), *areas):
             if group:
                 from infield.model.polygons import check_polygons
 

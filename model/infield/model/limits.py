@@ -15,6 +15,7 @@ NEIGHBOURING_EDGES = 15_000_000
 OUTPUT_SERIES = 5_000_000
 WIND_SECTORS = 3_600
 POWER_CURVE_POINTS = 2_000
+DESIGNS = 50
 BATCH_PLACEMENTS = 10_000
 MESSAGE_BYTES = 128 * 2**20
 # Beyond this a double no longer resolves a thousandth of the 1 mm tolerance.

@@ -48,9 +48,24 @@ class Turbine(Station):
     power_mw: TurbinePower | None = Field(None, description="Rated power, where it is not `turbine_mw`.")
 
 
+class Siting(Part):
+    area: Polygon | None = Field(None, description="Without it, the boundary or else the turbines' hull.")
+    min_distance_m: Metres = Field(500.0, description="From every turbine.")
+
+
 class Substation(Station):
     max_feeders: Count | None = Field(None, description="Most cables that end here, spare ones included.")
     max_mw: Positive | None = Field(None, description="Most rated power that it collects.")
+    siting: Siting | None = Field(None, description="Where `infield site` may put it.")
+
+
+class Export(Part):
+    x: Coordinate = Field(description="Metres east.")
+    y: Coordinate = Field(description="Metres north.")
+    price_per_m: Amount = Field(description="Every substation pays this for its straight distance to the point.")
+
+    def distance_m(self, substation: Substation) -> float:
+        return math.dist((self.x, self.y), (substation.x, substation.y))
 
 
 class PriceTier(Part):

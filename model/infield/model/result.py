@@ -7,7 +7,7 @@ Status = Literal["optimal", "feasible", "infeasible", "invalid"]
 # "gap": the requested gap was reached. "exhausted": the model has nothing more to prove, yet a gap remains.
 StopReason = Literal["gap", "time_limit", "cancelled", "infeasible", "exhausted"]
 BoundOver = Literal["shortest_routes", "all_routes"]
-Phase = Literal["heuristic", "relaxation", "cores", "done"]
+Phase = Literal["heuristic", "siting", "relaxation", "cores", "done"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,31 @@ class Cost:
     losses: float
     connections: float
     outages: float = 0.0
+    export: float = 0.0
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a result puts a substation."""
+
+    id: str
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class CostMap:
+    """What other places of one substation are estimated to add to the cost, while the others stay.
+
+    `extra[row][column]` is that of the cell whose middle is (`x0` + column · `step_m`, `y0` + row · `step_m`). It is
+    None where the substation may not stand, or no valid layout was found.
+    """
+
+    substation: str
+    x0: float
+    y0: float
+    step_m: float
+    extra: tuple[tuple[float | None, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -90,6 +115,9 @@ class Result:
     `found_by` is "heuristic", "start" or a solver. `proved_by` is "counting", or "relaxation" with any solver that
     raised the bound, joined by "+". Either is empty where there is nothing to say. `zones_m` has the new metres in each
     of `Farm.zones`.
+
+    `substations`, if there are any, take the place of the farm's, and the bound holds for those places only. Siting
+    also gives `cost_maps`, and as `unmoved_cost` the least that it found with the farm's own substations.
     """
 
     status: Status
@@ -110,6 +138,9 @@ class Result:
     load_flow: LoadFlow | None = None
     bound_over: BoundOver = "shortest_routes"
     zones_m: tuple[float, ...] = ()
+    substations: tuple[Place, ...] = ()
+    cost_maps: tuple[CostMap, ...] = ()
+    unmoved_cost: float | None = None
 
     @property
     def valid(self) -> bool:

@@ -73,6 +73,7 @@ class Farm(_message.Message):
     GRID_FIELD_NUMBER: _builtins.int
     ZONES_FIELD_NUMBER: _builtins.int
     CROSSINGS_FIELD_NUMBER: _builtins.int
+    EXPORT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     currency: _builtins.str
     crs: _builtins.str
@@ -135,6 +136,10 @@ class Farm(_message.Message):
 
     @_builtins.property
     def crossings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Crossing]: ...
+    @_builtins.property
+    def export(self) -> Global___Export:
+        """Without it the export cables are free."""
+
     def __init__(
         self,
         *,
@@ -162,10 +167,11 @@ class Farm(_message.Message):
         grid: Global___Grid | None = ...,
         zones: _abc.Iterable[Global___Zone] | None = ...,
         crossings: _abc.Iterable[Global___Crossing] | None = ...,
+        export: Global___Export | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "connections", b"connections", "crs", b"crs", "currency", b"currency", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "turbine_mw", b"turbine_mw", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "connections", b"connections", "crs", b"crs", "currency", b"currency", "export", b"export", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "turbine_mw", b"turbine_mw", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "cables", b"cables", "connections", b"connections", "crossings", b"crossings", "crs", b"crs", "currency", b"currency", "existing", b"existing", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "obstacles", b"obstacles", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "substations", b"substations", "turbine_mw", b"turbine_mw", "turbines", b"turbines", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_crs", b"_crs", "_currency", b"_currency", "_input_crs", b"_input_crs", "_installation_per_m", b"_installation_per_m", "_name", b"_name", "_power_factor", b"_power_factor", "_turbine_mw", b"_turbine_mw", "_voltage_kv", b"_voltage_kv", "_water_depth_m", b"_water_depth_m", "allowance", b"allowance", "boundary", b"boundary", "cables", b"cables", "connections", b"connections", "crossings", b"crossings", "crs", b"crs", "currency", b"currency", "existing", b"existing", "export", b"export", "failures", b"failures", "grid", b"grid", "input_crs", b"input_crs", "installation_per_m", b"installation_per_m", "losses", b"losses", "name", b"name", "obstacles", b"obstacles", "power_factor", b"power_factor", "rules", b"rules", "seabed", b"seabed", "substations", b"substations", "turbine_mw", b"turbine_mw", "turbines", b"turbines", "voltage_kv", b"voltage_kv", "water_depth_m", b"water_depth_m", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__crs: _TypeAlias = _typing.Literal["crs"]  # noqa: Y015
     _WhichOneofArgType__crs: _TypeAlias = _typing.Literal["_crs", b"_crs"]  # noqa: Y015
@@ -258,6 +264,7 @@ class Substation(_message.Message):
     Y_FIELD_NUMBER: _builtins.int
     MAX_FEEDERS_FIELD_NUMBER: _builtins.int
     MAX_MW_FIELD_NUMBER: _builtins.int
+    SITING_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     x: _builtins.float
     y: _builtins.float
@@ -265,6 +272,8 @@ class Substation(_message.Message):
     """Most cables that end here, spare ones included."""
     max_mw: _builtins.float
     """Most rated power that it collects."""
+    @_builtins.property
+    def siting(self) -> Global___Siting: ...
     def __init__(
         self,
         *,
@@ -273,10 +282,11 @@ class Substation(_message.Message):
         y: _builtins.float | None = ...,
         max_feeders: _builtins.int | None = ...,
         max_mw: _builtins.float | None = ...,
+        siting: Global___Siting | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_feeders", b"_max_feeders", "_max_mw", b"_max_mw", "_x", b"_x", "_y", b"_y", "max_feeders", b"max_feeders", "max_mw", b"max_mw", "x", b"x", "y", b"y"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_feeders", b"_max_feeders", "_max_mw", b"_max_mw", "_x", b"_x", "_y", b"_y", "max_feeders", b"max_feeders", "max_mw", b"max_mw", "siting", b"siting", "x", b"x", "y", b"y"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_feeders", b"_max_feeders", "_max_mw", b"_max_mw", "_x", b"_x", "_y", b"_y", "id", b"id", "max_feeders", b"max_feeders", "max_mw", b"max_mw", "x", b"x", "y", b"y"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_feeders", b"_max_feeders", "_max_mw", b"_max_mw", "_x", b"_x", "_y", b"_y", "id", b"id", "max_feeders", b"max_feeders", "max_mw", b"max_mw", "siting", b"siting", "x", b"x", "y", b"y"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_feeders: _TypeAlias = _typing.Literal["max_feeders"]  # noqa: Y015
     _WhichOneofArgType__max_feeders: _TypeAlias = _typing.Literal["_max_feeders", b"_max_feeders"]  # noqa: Y015
@@ -296,6 +306,74 @@ class Substation(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__y) -> _WhichOneofReturnType__y | None: ...
 
 Global___Substation: _TypeAlias = Substation  # noqa: Y015
+
+@_typing.final
+class Siting(_message.Message):
+    """Where Site may put a substation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AREA_FIELD_NUMBER: _builtins.int
+    MIN_DISTANCE_M_FIELD_NUMBER: _builtins.int
+    min_distance_m: _builtins.float
+    """From every turbine. 500 if absent."""
+    @_builtins.property
+    def area(self) -> _arrays_pb2.Points:
+        """Without it, the boundary or else the turbines' hull. All areas together have at most 100,000 vertices."""
+
+    def __init__(
+        self,
+        *,
+        area: _arrays_pb2.Points | None = ...,
+        min_distance_m: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_min_distance_m", b"_min_distance_m", "area", b"area", "min_distance_m", b"min_distance_m"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_min_distance_m", b"_min_distance_m", "area", b"area", "min_distance_m", b"min_distance_m"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__min_distance_m: _TypeAlias = _typing.Literal["min_distance_m"]  # noqa: Y015
+    _WhichOneofArgType__min_distance_m: _TypeAlias = _typing.Literal["_min_distance_m", b"_min_distance_m"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_distance_m) -> _WhichOneofReturnType__min_distance_m | None: ...
+
+Global___Siting: _TypeAlias = Siting  # noqa: Y015
+
+@_typing.final
+class Export(_message.Message):
+    """Every substation pays for its straight distance to this point. All fields are required."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    X_FIELD_NUMBER: _builtins.int
+    Y_FIELD_NUMBER: _builtins.int
+    PRICE_PER_M_FIELD_NUMBER: _builtins.int
+    x: _builtins.float
+    y: _builtins.float
+    price_per_m: _builtins.float
+    def __init__(
+        self,
+        *,
+        x: _builtins.float | None = ...,
+        y: _builtins.float | None = ...,
+        price_per_m: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_price_per_m", b"_price_per_m", "_x", b"_x", "_y", b"_y", "price_per_m", b"price_per_m", "x", b"x", "y", b"y"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_price_per_m", b"_price_per_m", "_x", b"_x", "_y", b"_y", "price_per_m", b"price_per_m", "x", b"x", "y", b"y"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__price_per_m: _TypeAlias = _typing.Literal["price_per_m"]  # noqa: Y015
+    _WhichOneofArgType__price_per_m: _TypeAlias = _typing.Literal["_price_per_m", b"_price_per_m"]  # noqa: Y015
+    _WhichOneofReturnType__x: _TypeAlias = _typing.Literal["x"]  # noqa: Y015
+    _WhichOneofArgType__x: _TypeAlias = _typing.Literal["_x", b"_x"]  # noqa: Y015
+    _WhichOneofReturnType__y: _TypeAlias = _typing.Literal["y"]  # noqa: Y015
+    _WhichOneofArgType__y: _TypeAlias = _typing.Literal["_y", b"_y"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__price_per_m) -> _WhichOneofReturnType__price_per_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__x) -> _WhichOneofReturnType__x | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__y) -> _WhichOneofReturnType__y | None: ...
+
+Global___Export: _TypeAlias = Export  # noqa: Y015
 
 @_typing.final
 class Cable(_message.Message):

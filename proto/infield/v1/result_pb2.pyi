@@ -195,12 +195,14 @@ class Cost(_message.Message):
     LOSSES_FIELD_NUMBER: _builtins.int
     CONNECTIONS_FIELD_NUMBER: _builtins.int
     OUTAGES_FIELD_NUMBER: _builtins.int
+    EXPORT_FIELD_NUMBER: _builtins.int
     total: _builtins.float
     cable: _builtins.float
     losses: _builtins.float
     connections: _builtins.float
     outages: _builtins.float
     """Repairs, and the energy that is lost while they last."""
+    export: _builtins.float
     def __init__(
         self,
         *,
@@ -209,14 +211,82 @@ class Cost(_message.Message):
         losses: _builtins.float = ...,
         connections: _builtins.float = ...,
         outages: _builtins.float = ...,
+        export: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cable", b"cable", "connections", b"connections", "losses", b"losses", "outages", b"outages", "total", b"total"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cable", b"cable", "connections", b"connections", "export", b"export", "losses", b"losses", "outages", b"outages", "total", b"total"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Cost: _TypeAlias = Cost  # noqa: Y015
+
+@_typing.final
+class Place(_message.Message):
+    """Where a substation stands. An id that the farm lacks is a copy of its first substation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    X_FIELD_NUMBER: _builtins.int
+    Y_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    x: _builtins.float
+    y: _builtins.float
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        x: _builtins.float = ...,
+        y: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "x", b"x", "y", b"y"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Place: _TypeAlias = Place  # noqa: Y015
+
+@_typing.final
+class CostMap(_message.Message):
+    """What other places of one substation are estimated to add to the cost, while the others stay."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUBSTATION_FIELD_NUMBER: _builtins.int
+    X0_FIELD_NUMBER: _builtins.int
+    Y0_FIELD_NUMBER: _builtins.int
+    STEP_M_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
+    EXTRA_FIELD_NUMBER: _builtins.int
+    substation: _builtins.str
+    x0: _builtins.float
+    """The middle of the south-western cell."""
+    y0: _builtins.float
+    step_m: _builtins.float
+    columns: _builtins.int
+    @_builtins.property
+    def extra(self) -> _arrays_pb2.Numbers:
+        """Row by row from the south. NaN where it may not stand, or no valid layout was found."""
+
+    def __init__(
+        self,
+        *,
+        substation: _builtins.str = ...,
+        x0: _builtins.float = ...,
+        y0: _builtins.float = ...,
+        step_m: _builtins.float = ...,
+        columns: _builtins.int = ...,
+        extra: _arrays_pb2.Numbers | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["extra", b"extra"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "extra", b"extra", "step_m", b"step_m", "substation", b"substation", "x0", b"x0", "y0", b"y0"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CostMap: _TypeAlias = CostMap  # noqa: Y015
 
 @_typing.final
 class Energy(_message.Message):
@@ -339,6 +409,9 @@ class Result(_message.Message):
     LOAD_FLOW_FIELD_NUMBER: _builtins.int
     BOUND_OVER_FIELD_NUMBER: _builtins.int
     ZONES_M_FIELD_NUMBER: _builtins.int
+    SUBSTATIONS_FIELD_NUMBER: _builtins.int
+    COST_MAPS_FIELD_NUMBER: _builtins.int
+    UNMOVED_COST_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     solver: _builtins.str
     """"heuristic", "gurobi", "ortools", "gurobi+ortools", or empty for an evaluated layout."""
@@ -359,6 +432,8 @@ class Result(_message.Message):
     as in "relaxation+ortools". May be empty.
     """
     bound_over: Global___BoundOver.ValueType
+    unmoved_cost: _builtins.float
+    """From Site: the least cost that it found with the farm's own substations."""
     @_builtins.property
     def cost(self) -> Global___Cost: ...
     @_builtins.property
@@ -380,6 +455,14 @@ class Result(_message.Message):
     @_builtins.property
     def zones_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The new metres in each of Farm.zones."""
+
+    @_builtins.property
+    def substations(self) -> _containers.RepeatedCompositeFieldContainer[Global___Place]:
+        """If there are any, they take the place of the farm's substations, and the bound holds for those places only."""
+
+    @_builtins.property
+    def cost_maps(self) -> _containers.RepeatedCompositeFieldContainer[Global___CostMap]:
+        """From Site, once it has chosen the places."""
 
     def __init__(
         self,
@@ -403,10 +486,13 @@ class Result(_message.Message):
         load_flow: Global___LoadFlow | None = ...,
         bound_over: Global___BoundOver.ValueType = ...,
         zones_m: _abc.Iterable[_builtins.float] | None = ...,
+        substations: _abc.Iterable[Global___Place] | None = ...,
+        cost_maps: _abc.Iterable[Global___CostMap] | None = ...,
+        unmoved_cost: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "cost", b"cost", "energy", b"energy", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "start_cost", b"start_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "_unmoved_cost", b"_unmoved_cost", "cost", b"cost", "energy", b"energy", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "start_cost", b"start_cost", "unmoved_cost", b"unmoved_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "bound_over", b"bound_over", "cost", b"cost", "energy", b"energy", "found_by", b"found_by", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "proved_by", b"proved_by", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "violations", b"violations", "warnings", b"warnings", "zones_m", b"zones_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_heuristic_cost", b"_heuristic_cost", "_lower_bound", b"_lower_bound", "_start_cost", b"_start_cost", "_unmoved_cost", b"_unmoved_cost", "bound_over", b"bound_over", "cost", b"cost", "cost_maps", b"cost_maps", "energy", b"energy", "found_by", b"found_by", "gap", b"gap", "heuristic_cost", b"heuristic_cost", "history", b"history", "links", b"links", "load_flow", b"load_flow", "lower_bound", b"lower_bound", "proved_by", b"proved_by", "solver", b"solver", "solver_reason", b"solver_reason", "start_cost", b"start_cost", "status", b"status", "stop_reason", b"stop_reason", "substations", b"substations", "unmoved_cost", b"unmoved_cost", "violations", b"violations", "warnings", b"warnings", "zones_m", b"zones_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -416,6 +502,8 @@ class Result(_message.Message):
     _WhichOneofArgType__lower_bound: _TypeAlias = _typing.Literal["_lower_bound", b"_lower_bound"]  # noqa: Y015
     _WhichOneofReturnType__start_cost: _TypeAlias = _typing.Literal["start_cost"]  # noqa: Y015
     _WhichOneofArgType__start_cost: _TypeAlias = _typing.Literal["_start_cost", b"_start_cost"]  # noqa: Y015
+    _WhichOneofReturnType__unmoved_cost: _TypeAlias = _typing.Literal["unmoved_cost"]  # noqa: Y015
+    _WhichOneofArgType__unmoved_cost: _TypeAlias = _typing.Literal["_unmoved_cost", b"_unmoved_cost"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
     @_typing.overload
@@ -424,5 +512,7 @@ class Result(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lower_bound) -> _WhichOneofReturnType__lower_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start_cost) -> _WhichOneofReturnType__start_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unmoved_cost) -> _WhichOneofReturnType__unmoved_cost | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015

@@ -28,7 +28,7 @@ from infield.v1 import job_pb2 as infield_dot_v1_dot_job__pb2
 from infield.v1 import result_pb2 as infield_dot_v1_dot_result__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18infield/v1/service.proto\x12\ninfield.v1\x1a\x17infield/v1/arrays.proto\x1a\x15infield/v1/farm.proto\x1a\x14infield/v1/job.proto\x1a\x17infield/v1/result.proto\"]\n\tEstimator\x12\x1e\n\x04\x66\x61rm\x18\x01 \x01(\x0b\x32\x10.infield.v1.Farm\x12\"\n\x06\x65\x66\x66ort\x18\x02 \x01(\x0e\x32\x12.infield.v1.Effort\x12\x0c\n\x04seed\x18\x03 \x01(\x03\"\xed\x01\n\x0f\x45stimateRequest\x12*\n\testimator\x18\x01 \x01(\x0b\x32\x15.infield.v1.EstimatorH\x00\x12\x17\n\restimator_key\x18\x02 \x01(\tH\x00\x12$\n\x08turbines\x18\x03 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x0bsubstations\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05start\x18\x05 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x13\n\x0bwant_result\x18\x06 \x01(\x08\x42\x08\n\x06source\"\xfe\x01\n\x10\x45stimateResponse\x12\x15\n\restimator_key\x18\x01 \x01(\t\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\r\n\x05valid\x18\x03 \x01(\x08\x12$\n\x08gradient\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12/\n\x13substation_gradient\x18\x05 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05links\x18\x06 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x12\n\nviolations\x18\x07 \x03(\t\x12\"\n\x06result\x18\x08 \x01(\x0b\x32\x12.infield.v1.Result\"E\n\x15\x45stimateStreamRequest\x12,\n\x07request\x18\x01 \x01(\x0b\x32\x1b.infield.v1.EstimateRequest\"H\n\x16\x45stimateStreamResponse\x12.\n\x08response\x18\x01 \x01(\x0b\x32\x1c.infield.v1.EstimateResponse\"\xf0\x01\n\x14\x45stimateBatchRequest\x12*\n\testimator\x18\x01 \x01(\x0b\x32\x15.infield.v1.EstimatorH\x00\x12\x17\n\restimator_key\x18\x02 \x01(\tH\x00\x12&\n\nplacements\x18\x03 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x0bsubstations\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05start\x18\x05 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x0f\n\x07threads\x18\x06 \x01(\x05\x42\x08\n\x06source\"\x8a\x03\n\x15\x45stimateBatchResponse\x12\x15\n\restimator_key\x18\x01 \x01(\t\x12\"\n\x05\x63osts\x18\x02 \x01(\x0b\x32\x13.infield.v1.Numbers\x12\r\n\x05valid\x18\x03 \x03(\x08\x12%\n\tgradients\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12\x30\n\x14substation_gradients\x18\x05 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05links\x18\x06 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x13\n\x0blink_counts\x18\x07 \x03(\x05\x12\x45\n\nviolations\x18\x08 \x03(\x0b\x32\x31.infield.v1.EstimateBatchResponse.ViolationsEntry\x1aI\n\x0fViolationsEntry\x12\x0b\n\x03key\x18\x01 \x01(\x05\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.infield.v1.Violations:\x02\x38\x01\" \n\nViolations\x12\x12\n\nviolations\x18\x01 \x03(\t\"R\n\x0f\x45valuateRequest\x12\x1e\n\x04\x66\x61rm\x18\x01 \x01(\x0b\x32\x10.infield.v1.Farm\x12\x1f\n\x05links\x18\x02 \x03(\x0b\x32\x10.infield.v1.Link\"6\n\x10\x45valuateResponse\x12\"\n\x06result\x18\x01 \x01(\x0b\x32\x12.infield.v1.Result\"\x8c\x01\n\x0fOptimiseRequest\x12\x1e\n\x04\x66\x61rm\x18\x01 \x01(\x0b\x32\x10.infield.v1.Farm\x12$\n\x07options\x18\x02 \x01(\x0b\x32\x13.infield.v1.Options\x12\x1f\n\x05start\x18\x03 \x03(\x0b\x32\x10.infield.v1.Link\x12\x12\n\nrequest_id\x18\x04 \x01(\t\"0\n\x10OptimiseResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\"\x1d\n\x0fWatchJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"0\n\x10WatchJobResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\".\n\rGetJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\twant_farm\x18\x02 \x01(\x08\"N\n\x0eGetJobResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\x12\x1e\n\x04\x66\x61rm\x18\x02 \x01(\x0b\x32\x10.infield.v1.Farm\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"J\n\x10ListJobsResponse\x12\x1d\n\x04jobs\x18\x01 \x03(\x0b\x32\x0f.infield.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x1e\n\x10\x43\x61ncelJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"1\n\x11\x43\x61ncelJobResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\"\x1e\n\x10\x44\x65leteJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse*[\n\x06\x45\x66\x66ort\x12\x16\n\x12\x45\x46\x46ORT_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x45\x46\x46ORT_INSTANT\x10\x01\x12\x10\n\x0c\x45\x46\x46ORT_QUICK\x10\x02\x12\x13\n\x0f\x45\x46\x46ORT_THOROUGH\x10\x03\x32\xfd\x05\n\x0eInfieldService\x12\x45\n\x08\x45stimate\x12\x1b.infield.v1.EstimateRequest\x1a\x1c.infield.v1.EstimateResponse\x12[\n\x0e\x45stimateStream\x12!.infield.v1.EstimateStreamRequest\x1a\".infield.v1.EstimateStreamResponse(\x01\x30\x01\x12T\n\rEstimateBatch\x12 .infield.v1.EstimateBatchRequest\x1a!.infield.v1.EstimateBatchResponse\x12\x45\n\x08\x45valuate\x12\x1b.infield.v1.EvaluateRequest\x1a\x1c.infield.v1.EvaluateResponse\x12\x45\n\x08Optimise\x12\x1b.infield.v1.OptimiseRequest\x1a\x1c.infield.v1.OptimiseResponse\x12G\n\x08WatchJob\x12\x1b.infield.v1.WatchJobRequest\x1a\x1c.infield.v1.WatchJobResponse0\x01\x12?\n\x06GetJob\x12\x19.infield.v1.GetJobRequest\x1a\x1a.infield.v1.GetJobResponse\x12\x45\n\x08ListJobs\x12\x1b.infield.v1.ListJobsRequest\x1a\x1c.infield.v1.ListJobsResponse\x12H\n\tCancelJob\x12\x1c.infield.v1.CancelJobRequest\x1a\x1d.infield.v1.CancelJobResponse\x12H\n\tDeleteJob\x12\x1c.infield.v1.DeleteJobRequest\x1a\x1d.infield.v1.DeleteJobResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18infield/v1/service.proto\x12\ninfield.v1\x1a\x17infield/v1/arrays.proto\x1a\x15infield/v1/farm.proto\x1a\x14infield/v1/job.proto\x1a\x17infield/v1/result.proto\"]\n\tEstimator\x12\x1e\n\x04\x66\x61rm\x18\x01 \x01(\x0b\x32\x10.infield.v1.Farm\x12\"\n\x06\x65\x66\x66ort\x18\x02 \x01(\x0e\x32\x12.infield.v1.Effort\x12\x0c\n\x04seed\x18\x03 \x01(\x03\"\xed\x01\n\x0f\x45stimateRequest\x12*\n\testimator\x18\x01 \x01(\x0b\x32\x15.infield.v1.EstimatorH\x00\x12\x17\n\restimator_key\x18\x02 \x01(\tH\x00\x12$\n\x08turbines\x18\x03 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x0bsubstations\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05start\x18\x05 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x13\n\x0bwant_result\x18\x06 \x01(\x08\x42\x08\n\x06source\"\xfe\x01\n\x10\x45stimateResponse\x12\x15\n\restimator_key\x18\x01 \x01(\t\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\r\n\x05valid\x18\x03 \x01(\x08\x12$\n\x08gradient\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12/\n\x13substation_gradient\x18\x05 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05links\x18\x06 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x12\n\nviolations\x18\x07 \x03(\t\x12\"\n\x06result\x18\x08 \x01(\x0b\x32\x12.infield.v1.Result\"E\n\x15\x45stimateStreamRequest\x12,\n\x07request\x18\x01 \x01(\x0b\x32\x1b.infield.v1.EstimateRequest\"H\n\x16\x45stimateStreamResponse\x12.\n\x08response\x18\x01 \x01(\x0b\x32\x1c.infield.v1.EstimateResponse\"\xf0\x01\n\x14\x45stimateBatchRequest\x12*\n\testimator\x18\x01 \x01(\x0b\x32\x15.infield.v1.EstimatorH\x00\x12\x17\n\restimator_key\x18\x02 \x01(\tH\x00\x12&\n\nplacements\x18\x03 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x0bsubstations\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05start\x18\x05 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x0f\n\x07threads\x18\x06 \x01(\x05\x42\x08\n\x06source\"\x8a\x03\n\x15\x45stimateBatchResponse\x12\x15\n\restimator_key\x18\x01 \x01(\t\x12\"\n\x05\x63osts\x18\x02 \x01(\x0b\x32\x13.infield.v1.Numbers\x12\r\n\x05valid\x18\x03 \x03(\x08\x12%\n\tgradients\x18\x04 \x01(\x0b\x32\x12.infield.v1.Points\x12\x30\n\x14substation_gradients\x18\x05 \x01(\x0b\x32\x12.infield.v1.Points\x12\'\n\x05links\x18\x06 \x01(\x0b\x32\x18.infield.v1.StationPairs\x12\x13\n\x0blink_counts\x18\x07 \x03(\x05\x12\x45\n\nviolations\x18\x08 \x03(\x0b\x32\x31.infield.v1.EstimateBatchResponse.ViolationsEntry\x1aI\n\x0fViolationsEntry\x12\x0b\n\x03key\x18\x01 \x01(\x05\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.infield.v1.Violations:\x02\x38\x01\" \n\nViolations\x12\x12\n\nviolations\x18\x01 \x03(\t\"z\n\x0f\x45valuateRequest\x12\x1e\n\x04\x66\x61rm\x18\x01 \x01(\x0b\x32\x10.infield.v1.Farm\x12\x1f\n\x05links\x18\x02 \x03(\x0b\x32\x10.infield.v1.Link\x12&\n\x0bsubstations\x18\x03 \x03(\x0b\x32\x11.infield.v1.Place\"6\n\x10\x45valuateResponse\x12\"\n\x06result\x18\x01 \x01(\x0b\x32\x12.infield.v1.Result\"\xb4\x01\n\x0fOptimiseRequest\x12\x1e\n\x04\x66\x61rm\x18\x01 \x01(\x0b\x32\x10.infield.v1.Farm\x12$\n\x07options\x18\x02 \x01(\x0b\x32\x13.infield.v1.Options\x12\x1f\n\x05start\x18\x03 \x03(\x0b\x32\x10.infield.v1.Link\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12&\n\x0bsubstations\x18\x05 \x03(\x0b\x32\x11.infield.v1.Place\"0\n\x10OptimiseResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\"\xc0\x01\n\x0bSiteRequest\x12\x1e\n\x04\x66\x61rm\x18\x01 \x01(\x0b\x32\x10.infield.v1.Farm\x12$\n\x07options\x18\x02 \x01(\x0b\x32\x13.infield.v1.Options\x12\x1f\n\x05start\x18\x03 \x03(\x0b\x32\x10.infield.v1.Link\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12&\n\x0bsubstations\x18\x05 \x03(\x0b\x32\x11.infield.v1.Place\x12\x0e\n\x06\x63opies\x18\x06 \x01(\x05\",\n\x0cSiteResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\"9\n\tNamedFarm\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04\x66\x61rm\x18\x02 \x01(\x0b\x32\x10.infield.v1.Farm\"\xcb\x01\n\x0e\x43ompareRequest\x12&\n\x07\x64\x65signs\x18\x01 \x03(\x0b\x32\x15.infield.v1.NamedFarm\x12$\n\x07options\x18\x02 \x01(\x0b\x32\x13.infield.v1.Options\x12\x1f\n\x05start\x18\x03 \x03(\x0b\x32\x10.infield.v1.Link\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12&\n\x0bsubstations\x18\x05 \x03(\x0b\x32\x11.infield.v1.Place\x12\x0e\n\x06siting\x18\x06 \x01(\x08\"/\n\x0f\x43ompareResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\"\x1d\n\x0fWatchJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"0\n\x10WatchJobResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\".\n\rGetJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\twant_farm\x18\x02 \x01(\x08\"N\n\x0eGetJobResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\x12\x1e\n\x04\x66\x61rm\x18\x02 \x01(\x0b\x32\x10.infield.v1.Farm\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"J\n\x10ListJobsResponse\x12\x1d\n\x04jobs\x18\x01 \x03(\x0b\x32\x0f.infield.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x1e\n\x10\x43\x61ncelJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"1\n\x11\x43\x61ncelJobResponse\x12\x1c\n\x03job\x18\x01 \x01(\x0b\x32\x0f.infield.v1.Job\"\x1e\n\x10\x44\x65leteJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse*[\n\x06\x45\x66\x66ort\x12\x16\n\x12\x45\x46\x46ORT_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x45\x46\x46ORT_INSTANT\x10\x01\x12\x10\n\x0c\x45\x46\x46ORT_QUICK\x10\x02\x12\x13\n\x0f\x45\x46\x46ORT_THOROUGH\x10\x03\x32\xfc\x06\n\x0eInfieldService\x12\x45\n\x08\x45stimate\x12\x1b.infield.v1.EstimateRequest\x1a\x1c.infield.v1.EstimateResponse\x12[\n\x0e\x45stimateStream\x12!.infield.v1.EstimateStreamRequest\x1a\".infield.v1.EstimateStreamResponse(\x01\x30\x01\x12T\n\rEstimateBatch\x12 .infield.v1.EstimateBatchRequest\x1a!.infield.v1.EstimateBatchResponse\x12\x45\n\x08\x45valuate\x12\x1b.infield.v1.EvaluateRequest\x1a\x1c.infield.v1.EvaluateResponse\x12\x45\n\x08Optimise\x12\x1b.infield.v1.OptimiseRequest\x1a\x1c.infield.v1.OptimiseResponse\x12\x39\n\x04Site\x12\x17.infield.v1.SiteRequest\x1a\x18.infield.v1.SiteResponse\x12\x42\n\x07\x43ompare\x12\x1a.infield.v1.CompareRequest\x1a\x1b.infield.v1.CompareResponse\x12G\n\x08WatchJob\x12\x1b.infield.v1.WatchJobRequest\x1a\x1c.infield.v1.WatchJobResponse0\x01\x12?\n\x06GetJob\x12\x19.infield.v1.GetJobRequest\x1a\x1a.infield.v1.GetJobResponse\x12\x45\n\x08ListJobs\x12\x1b.infield.v1.ListJobsRequest\x1a\x1c.infield.v1.ListJobsResponse\x12H\n\tCancelJob\x12\x1c.infield.v1.CancelJobRequest\x1a\x1d.infield.v1.CancelJobResponse\x12H\n\tDeleteJob\x12\x1c.infield.v1.DeleteJobRequest\x1a\x1d.infield.v1.DeleteJobResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,8 +37,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ESTIMATEBATCHRESPONSE_VIOLATIONSENTRY']._loaded_options = None
   _globals['_ESTIMATEBATCHRESPONSE_VIOLATIONSENTRY']._serialized_options = b'8\001'
-  _globals['_EFFORT']._serialized_start=2358
-  _globals['_EFFORT']._serialized_end=2449
+  _globals['_EFFORT']._serialized_start=2993
+  _globals['_EFFORT']._serialized_end=3084
   _globals['_ESTIMATOR']._serialized_start=135
   _globals['_ESTIMATOR']._serialized_end=228
   _globals['_ESTIMATEREQUEST']._serialized_start=231
@@ -58,33 +58,43 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_VIOLATIONS']._serialized_start=1512
   _globals['_VIOLATIONS']._serialized_end=1544
   _globals['_EVALUATEREQUEST']._serialized_start=1546
-  _globals['_EVALUATEREQUEST']._serialized_end=1628
-  _globals['_EVALUATERESPONSE']._serialized_start=1630
-  _globals['_EVALUATERESPONSE']._serialized_end=1684
-  _globals['_OPTIMISEREQUEST']._serialized_start=1687
-  _globals['_OPTIMISEREQUEST']._serialized_end=1827
-  _globals['_OPTIMISERESPONSE']._serialized_start=1829
-  _globals['_OPTIMISERESPONSE']._serialized_end=1877
-  _globals['_WATCHJOBREQUEST']._serialized_start=1879
-  _globals['_WATCHJOBREQUEST']._serialized_end=1908
-  _globals['_WATCHJOBRESPONSE']._serialized_start=1910
-  _globals['_WATCHJOBRESPONSE']._serialized_end=1958
-  _globals['_GETJOBREQUEST']._serialized_start=1960
-  _globals['_GETJOBREQUEST']._serialized_end=2006
-  _globals['_GETJOBRESPONSE']._serialized_start=2008
-  _globals['_GETJOBRESPONSE']._serialized_end=2086
-  _globals['_LISTJOBSREQUEST']._serialized_start=2088
-  _globals['_LISTJOBSREQUEST']._serialized_end=2144
-  _globals['_LISTJOBSRESPONSE']._serialized_start=2146
-  _globals['_LISTJOBSRESPONSE']._serialized_end=2220
-  _globals['_CANCELJOBREQUEST']._serialized_start=2222
-  _globals['_CANCELJOBREQUEST']._serialized_end=2252
-  _globals['_CANCELJOBRESPONSE']._serialized_start=2254
-  _globals['_CANCELJOBRESPONSE']._serialized_end=2303
-  _globals['_DELETEJOBREQUEST']._serialized_start=2305
-  _globals['_DELETEJOBREQUEST']._serialized_end=2335
-  _globals['_DELETEJOBRESPONSE']._serialized_start=2337
-  _globals['_DELETEJOBRESPONSE']._serialized_end=2356
-  _globals['_INFIELDSERVICE']._serialized_start=2452
-  _globals['_INFIELDSERVICE']._serialized_end=3217
+  _globals['_EVALUATEREQUEST']._serialized_end=1668
+  _globals['_EVALUATERESPONSE']._serialized_start=1670
+  _globals['_EVALUATERESPONSE']._serialized_end=1724
+  _globals['_OPTIMISEREQUEST']._serialized_start=1727
+  _globals['_OPTIMISEREQUEST']._serialized_end=1907
+  _globals['_OPTIMISERESPONSE']._serialized_start=1909
+  _globals['_OPTIMISERESPONSE']._serialized_end=1957
+  _globals['_SITEREQUEST']._serialized_start=1960
+  _globals['_SITEREQUEST']._serialized_end=2152
+  _globals['_SITERESPONSE']._serialized_start=2154
+  _globals['_SITERESPONSE']._serialized_end=2198
+  _globals['_NAMEDFARM']._serialized_start=2200
+  _globals['_NAMEDFARM']._serialized_end=2257
+  _globals['_COMPAREREQUEST']._serialized_start=2260
+  _globals['_COMPAREREQUEST']._serialized_end=2463
+  _globals['_COMPARERESPONSE']._serialized_start=2465
+  _globals['_COMPARERESPONSE']._serialized_end=2512
+  _globals['_WATCHJOBREQUEST']._serialized_start=2514
+  _globals['_WATCHJOBREQUEST']._serialized_end=2543
+  _globals['_WATCHJOBRESPONSE']._serialized_start=2545
+  _globals['_WATCHJOBRESPONSE']._serialized_end=2593
+  _globals['_GETJOBREQUEST']._serialized_start=2595
+  _globals['_GETJOBREQUEST']._serialized_end=2641
+  _globals['_GETJOBRESPONSE']._serialized_start=2643
+  _globals['_GETJOBRESPONSE']._serialized_end=2721
+  _globals['_LISTJOBSREQUEST']._serialized_start=2723
+  _globals['_LISTJOBSREQUEST']._serialized_end=2779
+  _globals['_LISTJOBSRESPONSE']._serialized_start=2781
+  _globals['_LISTJOBSRESPONSE']._serialized_end=2855
+  _globals['_CANCELJOBREQUEST']._serialized_start=2857
+  _globals['_CANCELJOBREQUEST']._serialized_end=2887
+  _globals['_CANCELJOBRESPONSE']._serialized_start=2889
+  _globals['_CANCELJOBRESPONSE']._serialized_end=2938
+  _globals['_DELETEJOBREQUEST']._serialized_start=2940
+  _globals['_DELETEJOBREQUEST']._serialized_end=2970
+  _globals['_DELETEJOBRESPONSE']._serialized_start=2972
+  _globals['_DELETEJOBRESPONSE']._serialized_end=2991
+  _globals['_INFIELDSERVICE']._serialized_start=3087
+  _globals['_INFIELDSERVICE']._serialized_end=3979
 # @@protoc_insertion_point(module_scope)

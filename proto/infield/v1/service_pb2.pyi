@@ -361,21 +361,27 @@ class EvaluateRequest(_message.Message):
 
     FARM_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
+    SUBSTATIONS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def farm(self) -> _farm_pb2.Farm: ...
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Link]:
         """Cables are chosen for links that name none."""
 
+    @_builtins.property
+    def substations(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Place]:
+        """Those of a sited result, in place of the farm's."""
+
     def __init__(
         self,
         *,
         farm: _farm_pb2.Farm | None = ...,
         links: _abc.Iterable[_result_pb2.Link] | None = ...,
+        substations: _abc.Iterable[_result_pb2.Place] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm", "links", b"links"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm", "links", b"links", "substations", b"substations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -409,6 +415,7 @@ class OptimiseRequest(_message.Message):
     OPTIONS_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SUBSTATIONS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Repeating a request id gives the same job for as long as that is stored. At most 128 characters, such as a UUID."""
     @_builtins.property
@@ -419,6 +426,10 @@ class OptimiseRequest(_message.Message):
     def start(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Link]:
         """A layout to begin from. Its cost becomes the result's start_cost."""
 
+    @_builtins.property
+    def substations(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Place]:
+        """Those of a sited result, in place of the farm's."""
+
     def __init__(
         self,
         *,
@@ -426,10 +437,11 @@ class OptimiseRequest(_message.Message):
         options: _job_pb2.Options | None = ...,
         start: _abc.Iterable[_result_pb2.Link] | None = ...,
         request_id: _builtins.str = ...,
+        substations: _abc.Iterable[_result_pb2.Place] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm", "options", b"options", "request_id", b"request_id", "start", b"start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm", "options", b"options", "request_id", b"request_id", "start", b"start", "substations", b"substations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -454,6 +466,158 @@ class OptimiseResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___OptimiseResponse: _TypeAlias = OptimiseResponse  # noqa: Y015
+
+@_typing.final
+class SiteRequest(_message.Message):
+    """The first five fields are as in OptimiseRequest. The search begins from the start and its substations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FARM_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SUBSTATIONS_FIELD_NUMBER: _builtins.int
+    COPIES_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    copies: _builtins.int
+    """So many copies of the first substation take the place of all. With 0 they stay as they are."""
+    @_builtins.property
+    def farm(self) -> _farm_pb2.Farm: ...
+    @_builtins.property
+    def options(self) -> _job_pb2.Options: ...
+    @_builtins.property
+    def start(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Link]: ...
+    @_builtins.property
+    def substations(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Place]: ...
+    def __init__(
+        self,
+        *,
+        farm: _farm_pb2.Farm | None = ...,
+        options: _job_pb2.Options | None = ...,
+        start: _abc.Iterable[_result_pb2.Link] | None = ...,
+        request_id: _builtins.str = ...,
+        substations: _abc.Iterable[_result_pb2.Place] | None = ...,
+        copies: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm", "options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["copies", b"copies", "farm", b"farm", "options", b"options", "request_id", b"request_id", "start", b"start", "substations", b"substations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SiteRequest: _TypeAlias = SiteRequest  # noqa: Y015
+
+@_typing.final
+class SiteResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def job(self) -> _job_pb2.Job: ...
+    def __init__(
+        self,
+        *,
+        job: _job_pb2.Job | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SiteResponse: _TypeAlias = SiteResponse  # noqa: Y015
+
+@_typing.final
+class NamedFarm(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    FARM_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unlike any other of the request, and at most 200 characters."""
+    @_builtins.property
+    def farm(self) -> _farm_pb2.Farm: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        farm: _farm_pb2.Farm | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["farm", b"farm", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NamedFarm: _TypeAlias = NamedFarm  # noqa: Y015
+
+@_typing.final
+class CompareRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DESIGNS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SUBSTATIONS_FIELD_NUMBER: _builtins.int
+    SITING_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    siting: _builtins.bool
+    """Each design is a job of Site."""
+    @_builtins.property
+    def designs(self) -> _containers.RepeatedCompositeFieldContainer[Global___NamedFarm]:
+        """From 2 to 50, in one currency."""
+
+    @_builtins.property
+    def options(self) -> _job_pb2.Options:
+        """For each design."""
+
+    @_builtins.property
+    def start(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Link]:
+        """A layout for the first design, and for every other whose stations are the first one's."""
+
+    @_builtins.property
+    def substations(self) -> _containers.RepeatedCompositeFieldContainer[_result_pb2.Place]:
+        """Those of a sited result, for every design whose substations stand where the first one's do."""
+
+    def __init__(
+        self,
+        *,
+        designs: _abc.Iterable[Global___NamedFarm] | None = ...,
+        options: _job_pb2.Options | None = ...,
+        start: _abc.Iterable[_result_pb2.Link] | None = ...,
+        request_id: _builtins.str = ...,
+        substations: _abc.Iterable[_result_pb2.Place] | None = ...,
+        siting: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["designs", b"designs", "options", b"options", "request_id", b"request_id", "siting", b"siting", "start", b"start", "substations", b"substations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompareRequest: _TypeAlias = CompareRequest  # noqa: Y015
+
+@_typing.final
+class CompareResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def job(self) -> _job_pb2.Job: ...
+    def __init__(
+        self,
+        *,
+        job: _job_pb2.Job | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompareResponse: _TypeAlias = CompareResponse  # noqa: Y015
 
 @_typing.final
 class WatchJobRequest(_message.Message):

@@ -59,6 +59,16 @@ class InfieldServiceStub:
                 request_serializer=infield_dot_v1_dot_service__pb2.OptimiseRequest.SerializeToString,
                 response_deserializer=infield_dot_v1_dot_service__pb2.OptimiseResponse.FromString,
                 _registered_method=True)
+        self.Site = channel.unary_unary(
+                '/infield.v1.InfieldService/Site',
+                request_serializer=infield_dot_v1_dot_service__pb2.SiteRequest.SerializeToString,
+                response_deserializer=infield_dot_v1_dot_service__pb2.SiteResponse.FromString,
+                _registered_method=True)
+        self.Compare = channel.unary_unary(
+                '/infield.v1.InfieldService/Compare',
+                request_serializer=infield_dot_v1_dot_service__pb2.CompareRequest.SerializeToString,
+                response_deserializer=infield_dot_v1_dot_service__pb2.CompareResponse.FromString,
+                _registered_method=True)
         self.WatchJob = channel.unary_stream(
                 '/infield.v1.InfieldService/WatchJob',
                 request_serializer=infield_dot_v1_dot_service__pb2.WatchJobRequest.SerializeToString,
@@ -120,6 +130,20 @@ class InfieldServiceServicer:
 
     def Optimise(self, request, context):
         """Stores a job and returns it at once, already holding the heuristic layout.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Site(self, request, context):
+        """The same for a job that first searches for the places of the substations, and then proves the layout there.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Compare(self, request, context):
+        """Stores a job for each design, and returns one more that stands for them all. Watch, cancel or delete that one.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -187,6 +211,16 @@ def add_InfieldServiceServicer_to_server(servicer, server):
                     servicer.Optimise,
                     request_deserializer=infield_dot_v1_dot_service__pb2.OptimiseRequest.FromString,
                     response_serializer=infield_dot_v1_dot_service__pb2.OptimiseResponse.SerializeToString,
+            ),
+            'Site': grpc.unary_unary_rpc_method_handler(
+                    servicer.Site,
+                    request_deserializer=infield_dot_v1_dot_service__pb2.SiteRequest.FromString,
+                    response_serializer=infield_dot_v1_dot_service__pb2.SiteResponse.SerializeToString,
+            ),
+            'Compare': grpc.unary_unary_rpc_method_handler(
+                    servicer.Compare,
+                    request_deserializer=infield_dot_v1_dot_service__pb2.CompareRequest.FromString,
+                    response_serializer=infield_dot_v1_dot_service__pb2.CompareResponse.SerializeToString,
             ),
             'WatchJob': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchJob,
@@ -349,6 +383,60 @@ class InfieldService:
             '/infield.v1.InfieldService/Optimise',
             infield_dot_v1_dot_service__pb2.OptimiseRequest.SerializeToString,
             infield_dot_v1_dot_service__pb2.OptimiseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Site(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/infield.v1.InfieldService/Site',
+            infield_dot_v1_dot_service__pb2.SiteRequest.SerializeToString,
+            infield_dot_v1_dot_service__pb2.SiteResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Compare(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/infield.v1.InfieldService/Compare',
+            infield_dot_v1_dot_service__pb2.CompareRequest.SerializeToString,
+            infield_dot_v1_dot_service__pb2.CompareResponse.FromString,
             options,
             channel_credentials,
             insecure,

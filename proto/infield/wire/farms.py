@@ -10,13 +10,14 @@ from infield.wire.arrays import pack, unpack, unpack_pairs
 from infield.wire.enums import TOPOLOGY
 
 _KEYS = {"from_id": "from", "to_id": "to"}
-_PACKED = ("boundary", "obstacles", "depth", "power_curve", "polygon", "line")
+_PACKED = ("boundary", "obstacles", "depth", "power_curve", "polygon", "line", "area")
 _SHAPES = {"zones": "polygon", "crossings": "line"}
 
 
 def farm_to_message(farm: Farm) -> farm_pb2.Farm:
     packed: Any = {"boundary": True, "obstacles": True, "seabed": {"depth"}, "losses": {"wind": {"power_curve"}}}
     packed |= {key: {"__all__": {shape}} for key, shape in _SHAPES.items()}
+    packed["substations"] = {"__all__": {"siting": {"area"}}}
     fields = farm.model_dump(exclude_unset=True, exclude_none=True, exclude=packed)
     if "topology" in fields.get("rules", ()):
         fields["rules"]["topology"] = TOPOLOGY.number(farm.rules.topology)
@@ -28,6 +29,9 @@ def farm_to_message(farm: Farm) -> farm_pb2.Farm:
     for key, shape in _SHAPES.items():
         for part, entry in zip(getattr(farm, key), getattr(message, key), strict=True):
             pack(getattr(entry, shape), getattr(part, shape))
+    for station, entry in zip(farm.substations, message.substations, strict=True):
+        if station.siting and station.siting.area:
+            pack(entry.siting.area, station.siting.area)
     if farm.losses and farm.losses.wind:
         pack(message.losses.wind.power_curve, farm.losses.wind.power_curve)
     if farm.seabed:
@@ -52,6 +56,10 @@ def farm_from_message(message: farm_pb2.Farm) -> Farm:
     for key, shape in _SHAPES.items():
         for i, entry in enumerate(getattr(message, key)):
             data[key][i][shape] = unpack_pairs(f"{key}[{i}].{shape}", getattr(entry, shape)).tolist()
+    for i, entry in enumerate(message.substations):
+        if entry.siting.HasField("area"):
+            area = unpack_pairs(f"substations[{i}].siting.area", entry.siting.area)
+            data["substations"][i]["siting"]["area"] = area.tolist()
     if message.losses.wind.HasField("power_curve"):
         curve = unpack_pairs("losses.wind.power_curve", message.losses.wind.power_curve)
         data["losses"]["wind"]["power_curve"] = curve.tolist()

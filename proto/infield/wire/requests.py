@@ -15,6 +15,7 @@ from infield.wire.arrays import read_varint
 Request = TypeVar("Request", bound=Message)
 
 _LINKS = (4 * limits.TURBINES, "links")
+_PLACES = (limits.SUBSTATIONS, "places of substations")
 _VERTICES = (limits.POLYGON_VERTICES, "polygon vertices")
 _ROUTE_POINTS = (1_000_000, "route points")
 # Fields that share a limit share the count too.
@@ -26,13 +27,16 @@ _ENTRIES = {
     "infield.v1.Farm.zones": (limits.TOLLS, "zones"),
     "infield.v1.Farm.crossings": (limits.TOLLS, "crossings"),
     "infield.v1.Wind.sectors": (limits.WIND_SECTORS, "wind sectors"),
+    "infield.v1.CompareRequest.designs": (limits.DESIGNS, "designs"),
     "infield.v1.EvaluateRequest.links": _LINKS,
-    "infield.v1.OptimiseRequest.start": _LINKS,
+    **{f"infield.v1.{call}Request.start": _LINKS for call in ("Optimise", "Site", "Compare")},
+    **{f"infield.v1.{call}Request.substations": _PLACES for call in ("Evaluate", "Optimise", "Site", "Compare")},
 }
 # For packed arrays: the limit, and the bytes of each thing counted.
 _ARRAYS = {
     "infield.v1.Farm.boundary": (_VERTICES, 16),
     "infield.v1.Farm.obstacles": (_VERTICES, 16),
+    "infield.v1.Siting.area": ((limits.POLYGON_VERTICES, "vertices of siting areas"), 16),
     "infield.v1.Zone.polygon": ((limits.TOLL_VERTICES, "vertices of zones"), 16),
     "infield.v1.Crossing.line": ((limits.TOLL_VERTICES + limits.TOLLS, "vertices of crossings"), 16),
     "infield.v1.Seabed.depth": ((limits.SEABED_CELLS, "seabed cells"), 8),
@@ -85,6 +89,10 @@ def _count(data: bytes, at: int, end: int, descriptor: Any, path: str, counts: C
                     limit, bytes_each = _ARRAYS[field.full_name]
                     # No polygon has fewer than three vertices, and a flood of empty ones should end soon.
                     _add(counts, limit, max(3, size // bytes_each), inner)
+                elif field.full_name == "infield.v1.NamedFarm.farm":  # Each has a farm's limits to itself.
+                    own = Counter({_FIELDS: counts[_FIELDS]})
+                    _count(data, at, at + size, field.message_type, inner, own)
+                    counts[_FIELDS] = own[_FIELDS]
                 elif _holds_lists(field.message_type):
                     _count(data, at, at + size, field.message_type, inner, counts)
             at += size

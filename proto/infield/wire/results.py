@@ -1,14 +1,28 @@
 """Results, links, options and progress to and from messages."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, TypeVar
 
 import numpy as np
 
-from infield.model import Cost, Energy, InputError, Link, LoadFlow, Milestone, Options, Progress, Result, limits
+from infield.model import (
+    Cost,
+    CostMap,
+    Energy,
+    InputError,
+    Link,
+    LoadFlow,
+    Milestone,
+    Options,
+    Place,
+    Progress,
+    Result,
+    limits,
+)
 from infield.v1 import job_pb2, result_pb2
-from infield.wire.arrays import pack, unpack_pairs
+from infield.wire.arrays import pack, unpack, unpack_pairs
 from infield.wire.enums import BOUND_OVER, PHASE, SOLVER, STATUS, STOP_REASON
 
 Figures = TypeVar("Figures", Cost, Energy, LoadFlow)
@@ -62,6 +76,27 @@ def _link(field: str, message: result_pb2.Link) -> Link:
     )
 
 
+def places_to_messages(places: Iterable[Place]) -> list[result_pb2.Place]:
+    return [result_pb2.Place(**asdict(place)) for place in places]
+
+
+def places_from_messages(messages: Iterable[result_pb2.Place]) -> tuple[Place, ...]:
+    return tuple(Place(message.id, message.x, message.y) for message in messages)
+
+
+def _map_to_message(cost_map: CostMap) -> result_pb2.CostMap:
+    fields: dict[str, Any] = vars(cost_map) | {"extra": None}
+    message = result_pb2.CostMap(**fields, columns=len(cost_map.extra[0]))
+    pack(message.extra, np.array(cost_map.extra, float))
+    return message
+
+
+def _map_from_message(message: result_pb2.CostMap) -> CostMap:
+    rows = unpack(message.extra).reshape(-1, message.columns).tolist()
+    extra = tuple(tuple(None if math.isnan(cost) else cost for cost in row) for row in rows)
+    return CostMap(message.substation, message.x0, message.y0, message.step_m, extra)
+
+
 def result_to_message(result: Result) -> result_pb2.Result:
     return result_pb2.Result(
         status=STATUS.number(result.status),
@@ -78,6 +113,9 @@ def result_to_message(result: Result) -> result_pb2.Result:
         lower_bound=result.lower_bound,
         bound_over=BOUND_OVER.number(result.bound_over),
         zones_m=result.zones_m,
+        substations=places_to_messages(result.substations),
+        cost_maps=map(_map_to_message, result.cost_maps),
+        unmoved_cost=result.unmoved_cost,
         gap=result.gap,
         stop_reason=STOP_REASON.number(result.stop_reason),
         heuristic_cost=result.heuristic_cost,
@@ -110,6 +148,9 @@ def result_from_message(message: result_pb2.Result) -> Result:
         lower_bound=optional(message, "lower_bound"),
         bound_over=BOUND_OVER.word(message.bound_over, "bound_over") or "shortest_routes",
         zones_m=tuple(message.zones_m),
+        substations=places_from_messages(message.substations),
+        cost_maps=tuple(map(_map_from_message, message.cost_maps)),
+        unmoved_cost=optional(message, "unmoved_cost"),
         stop_reason=STOP_REASON.word(message.stop_reason, "stop_reason"),
         heuristic_cost=optional(message, "heuristic_cost"),
         start_cost=optional(message, "start_cost"),

@@ -88,11 +88,15 @@ def projected(farm: Farm, frame: Frame, owners: Mapping[str, PartialFarm]) -> di
     """The keys of the farm that change on the way to its plane."""
     changes: dict[str, Any] = {}
 
+    def owner(entry: str) -> PartialFarm:
+        """An amendment may have given a substation its `siting`."""
+        return owners.get(entry) or owners[entry.partition("[")[0]]
+
     def moved(points: Any, entry: str) -> list[list[float]]:
-        return _moved(np.array(points), frame, frame.plane, entry, owners[entry.partition("[")[0]]).tolist()
+        return _moved(np.array(points), frame, frame.plane, entry, owner(entry)).tolist()
 
     def is_affected(key: str) -> bool:
-        source = owners[key]
+        source = owner(key)
         used = {frame.system(source), *source.systems.values()}
         if not is_known(frame.plane) and any(map(is_geographic, used)):
             reason = f"{frame.plane!r:.60} is no known system, so the degrees in {source.path} have no place in it"
@@ -104,6 +108,13 @@ def projected(farm: Farm, frame: Frame, owners: Mapping[str, PartialFarm]) -> di
             station.to_mapping() | dict(zip("xy", moved([(station.x, station.y)], f"{key}[{i}]")[0], strict=True))
             for i, station in enumerate(getattr(farm, key))
         ]
+    for i, station in enumerate(farm.substations):
+        if station.siting and station.siting.area and is_affected(key := f"substations[{i}].siting"):
+            stations = changes.setdefault("substations", [one.to_mapping() for one in farm.substations])
+            stations[i]["siting"]["area"] = moved(station.siting.area, key)
+    if farm.export and is_affected("export"):
+        ((x, y),) = moved([(farm.export.x, farm.export.y)], "export")
+        changes["export"] = farm.export.to_mapping() | {"x": x, "y": y}
     if farm.boundary and is_affected("boundary"):
         changes["boundary"] = moved(farm.boundary, "boundary")
     if farm.obstacles and is_affected("obstacles"):

@@ -64,7 +64,8 @@ def read_seabed(keys: dict[str, Any], farm: Farm, default_crs: str) -> dict[str,
 
 def _area(farm: Farm) -> Points:
     """The corners of where a cable may run. The margin is for the map, and for detours and moving turbines."""
-    points = np.vstack([farm.positions(), *([farm.boundary] if farm.boundary else [])])
+    sitings = [station.siting.area for station in farm.substations if station.siting and station.siting.area]
+    points = np.vstack([farm.positions(), *([farm.boundary] if farm.boundary else sitings)])
     margin = (100 if farm.boundary else 1000) + 0.08 * np.ptp(points, axis=0).max()
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 

@@ -8,17 +8,28 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from infield.formats.results import result_to_mapping
+from infield.formats.results import comparison_to_list, result_to_mapping
 from infield.formats.text import PathLike, fault, library
-from infield.formats.writers import dxf, layers, spreadsheets, windio
-from infield.model import Farm, Result
+from infield.formats.writers import comparisons, dxf, layers, spreadsheets, strings, windio
+from infield.model import Comparison, Farm, Result
+from infield.model.siting import sited
 from infield.report import page, picture
 
 Writer = Callable[[Farm, Result], bytes]
 
 
 def _json(farm: Farm, result: Result) -> bytes:
-    return (json.dumps(result_to_mapping(result, farm), indent=1) + "\n").encode()
+    return _dumped(result_to_mapping(result, farm))
+
+
+def _dumped(data: object) -> bytes:
+    return (json.dumps(data, indent=1) + "\n").encode()
+
+
+def _comparison_html(comparison: Comparison) -> bytes:
+    from infield.report.comparison_page import render_comparison
+
+    return render_comparison(comparison).encode()
 
 
 def _html(farm: Farm, result: Result) -> bytes:
@@ -28,6 +39,8 @@ def _html(farm: Farm, result: Result) -> bytes:
 # The first suffix that fits is taken.
 _WRITERS: dict[str, Writer] = {
     ".bom.csv": spreadsheets.bill_csv,
+    ".orbit.csv": strings.orbit_csv,
+    ".wombat.csv": strings.wombat_csv,
     ".csv": spreadsheets.schedule_csv,
     ".xlsx": spreadsheets.workbook,
     ".geojson": layers.geojson,
@@ -42,27 +55,60 @@ _WRITERS: dict[str, Writer] = {
     ".png": partial(picture, kind="png"),
     ".svg": partial(picture, kind="svg"),
 }
+# These also show where the substations stood before a result moved them.
+_SHOWING_MOVES = (".html", ".htm", ".png", ".svg")
+_COMPARISON_WRITERS: dict[str, Callable[[Comparison], bytes]] = {
+    ".csv": comparisons.comparison_csv,
+    ".xlsx": comparisons.comparison_workbook,
+    ".html": _comparison_html,
+    ".htm": _comparison_html,
+    ".json": lambda comparison: _dumped(comparison_to_list(comparison)),
+}
 
 
 def check_output(path: PathLike, farm: Farm | None = None) -> None:
-    """Raise `InputError` if `write_result` is bound to fail, so that a long search is not run in vain."""
+    """Raise `InputError` if `write_result` is bound to fail, so that a long search is not run in vain.
+
+    With the farm that is to be searched, it also sees what the format needs of that.
+    """
     writer = _writer(Path(path))
     if writer is layers.geopackage:
         library("pyogrio", "gis", path)
     if writer is layers.kml and farm:
         layers.check_placed(farm)
+    if writer in (strings.orbit_csv, strings.wombat_csv) and farm:
+        strings.check_strings(farm)
     check_writable(Path(path))
 
 
 def write_result(path: PathLike, farm: Farm, result: Result) -> None:
-    check_output(path)
-    write_whole(Path(path), _writer(Path(path))(farm, result))
+    check_output(path := Path(path))
+    farm = farm if _suffix(path) in _SHOWING_MOVES else sited(farm, result.substations)
+    write_whole(path, _writer(path)(farm, result))
+
+
+def check_comparison_output(path: Path) -> None:
+    if _suffix(path) not in _COMPARISON_WRITERS:
+        raise fault(
+            path,
+            f"cannot be written: a comparison is one of {', '.join(sorted(_COMPARISON_WRITERS))}; "
+            "for one design's layout, run `infield optimise FARM --with VARIANT`",
+        )
+    check_writable(path)
+
+
+def write_comparison(path: PathLike, comparison: Comparison) -> None:
+    check_comparison_output(path := Path(path))
+    write_whole(path, _COMPARISON_WRITERS[_suffix(path)](comparison))
+
+
+def _suffix(path: Path) -> str:
+    return next((suffix for suffix in _WRITERS if path.name.lower().endswith(suffix)), "")
 
 
 def _writer(path: Path) -> Writer:
-    for suffix, writer in _WRITERS.items():
-        if path.name.lower().endswith(suffix):
-            return writer
+    if suffix := _suffix(path):
+        return _WRITERS[suffix]
     raise fault(path, f"cannot be written: the name must end in one of {', '.join(sorted(_WRITERS))}")
 
 

@@ -1,47 +1,38 @@
 """The cable schedule and the bill of materials, as CSV and as a workbook."""
 
-import csv
-import io
 from dataclasses import replace
-from typing import Any
 
 from infield.formats.coordinates.systems import is_geographic, to_users, was_projected
-from infield.formats.text import as_text
+from infield.formats.writers.sheets import fill, new_book, saved, sheet_csv
 from infield.formats.writers.single_line import draw_diagrams
 from infield.model import Farm, Result
 from infield.report import accounts, electrics
 from infield.report.accounts import Sheet, Value
 from infield.report.assumptions import assumptions
-from infield.report.scene import printable
 from infield.report.single_line import diagrams
 
 
 def schedule_csv(farm: Farm, result: Result) -> bytes:
-    return _csv(_schedule(farm, result))
+    return sheet_csv(schedule_sheet(farm, result))
 
 
 def bill_csv(farm: Farm, result: Result) -> bytes:
-    return _csv(_bill(farm, result))
+    return sheet_csv(bill_sheet(farm, result))
 
 
 def workbook(farm: Farm, result: Result) -> bytes:
-    import openpyxl
-
-    book = openpyxl.Workbook()
-    book.remove(book.worksheets[0])
+    book = new_book()
     summary = _summary(farm, result)
-    sheets = [_schedule(farm, result), _bill(farm, result), summary]
+    sheets = [schedule_sheet(farm, result), bill_sheet(farm, result), summary]
     for sheet in (*sheets, _stations(farm), accounts.catalogue(farm)):
-        _fill(book.create_sheet(sheet.title), sheet)
+        fill(book, sheet)
     for sheet in (electrics.energy(result), electrics.load_flow(farm, result), electrics.feeders(farm, result)):
         if sheet.rows:
-            _fill(book.create_sheet(sheet.title), sheet)
+            fill(book, sheet)
     if drawn := diagrams(farm, result):
         draw_diagrams(book.create_sheet("Single-line diagrams"), drawn)
     book.active = 0 if result.valid else sheets.index(summary)  # Nobody should miss that a layout is not valid.
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+    return saved(book)
 
 
 def _places(farm: Farm) -> tuple[tuple[str, str], int, dict[str, list[float]]]:
@@ -53,7 +44,7 @@ def _places(farm: Farm) -> tuple[tuple[str, str], int, dict[str, list[float]]]:
     return (("lon", "lat"), 7, places) if in_degrees else (("x", "y"), 2, places)
 
 
-def _schedule(farm: Farm, result: Result) -> Sheet:
+def schedule_sheet(farm: Farm, result: Result) -> Sheet:
     sheet = accounts.schedule(farm, result)
     axes, decimals, places = _places(farm)
     ends = [f"{end}_{axis}" for end in ("from", "to") for axis in axes]
@@ -65,7 +56,7 @@ def _schedule(farm: Farm, result: Result) -> Sheet:
     return replace(sheet, headings=headings, rows=rows, decimals=sheet.decimals | dict.fromkeys(ends, decimals))
 
 
-def _bill(farm: Farm, result: Result) -> Sheet:
+def bill_sheet(farm: Farm, result: Result) -> Sheet:
     """With the positions of the crossings in the user's coordinates."""
     sheet = accounts.bill_of_materials(farm, result)
     if sheet.headings[-2:] != ("x", "y"):
@@ -96,39 +87,3 @@ def _summary(farm: Farm, result: Result) -> Sheet:
     rows += [(f"Saving over the {name}", saving) for name, _, saving in accounts.savings(result)]
     rows += assumptions(farm)
     return Sheet("Summary", ("item", "value"), [row for row in rows if row[1] not in ("", None)], {"value": 0})
-
-
-def _csv(sheet: Sheet) -> bytes:
-    def cell(heading: str, value: Value) -> Value:
-        return as_text(value) if isinstance(value, str) else value and round(value, sheet.decimals.get(heading, 0) + 2)
-
-    text = io.StringIO()
-    rows = (sheet.headings, *sheet.rows, *filter(None, [sheet.total]))
-    csv.writer(text).writerows(map(cell, sheet.headings, row) for row in rows)
-    # Excel reads UTF-8 only behind a byte-order mark, which other programs are happier without.
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", errors="replace")
-
-
-def _fill(page: Any, sheet: Sheet) -> None:
-    from openpyxl.styles import Alignment, Font
-
-    bold, left = Font(bold=True), Alignment(horizontal="left")
-    rows = [sheet.headings, *sheet.rows, *filter(None, [sheet.total])]
-    for number, row in enumerate(rows, 1):
-        for column, (heading, value) in enumerate(zip(sheet.headings, row, strict=True), 1):
-            cell = page.cell(number, column, printable(value) if isinstance(value, str) else value)
-            if isinstance(value, str):
-                cell.data_type = "s"  # openpyxl takes text that begins with = for a formula.
-                cell.quotePrefix = as_text(value) != value
-            elif heading in sheet.decimals:
-                cell.number_format = f"#,##0.{'0' * sheet.decimals[heading]}".rstrip(".")
-            if heading == "value":
-                cell.alignment = left
-            if row is sheet.headings or row is sheet.total:
-                cell.font = bold
-    for column, values in enumerate(zip(*rows, strict=True), 1):
-        longest = max(
-            len(value) if isinstance(value, str) else 13 if isinstance(value, float) else 0 for value in values
-        )
-        page.column_dimensions[page.cell(1, column).column_letter].width = min(longest + 3, 110)
-    page.freeze_panes = "A2"

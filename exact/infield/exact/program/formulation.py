@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from infield.costing.cost import connection_cost
+from infield.costing.cost import connection_cost, export_cost
 from infield.costing.evaluation import PreparedFarm
 from infield.costing.link_cost import failure_costs
 from infield.exact.program.links import Links
@@ -41,7 +41,8 @@ class Formulation:
         self.row = partial(make_row, len(self.ratings))
 
         built = self.rulebook.built
-        self.constant = float(built["removal_cost"].sum())
+        self.export = export_cost(self.rulebook, prepared.xy)
+        self.constant = self.export + float(built["removal_cost"].sum())
         self._built = np.full((self.stations, self.stations), -1, np.int16)
         self._built[built["a"], built["b"]] = self._built[built["b"], built["a"]] = np.arange(len(built))
         self._removal_cost = np.append(built["removal_cost"], 0.0)

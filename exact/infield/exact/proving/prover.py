@@ -77,7 +77,8 @@ class Prover:
     def _relax(self, subproblem: Subproblem) -> tuple[Relaxation, Pricing]:
         board = self._board
         assert board.best
-        dear = 5 * max(board.best.cost, subproblem.bound) if board.best.faults else 1.05 * board.best.cost
+        dear = max(board.best.cost, subproblem.bound) if board.best.faults else board.best.cost
+        dear += (4 if board.best.faults else 0.05) * (dear - subproblem.case.formulation.export)
         relaxation = Relaxation(subproblem.case, subproblem.snapshot, dear)
         if subproblem.alive is not None:
             relaxation.bar(~np.isin(relaxation.keys, subproblem.alive))

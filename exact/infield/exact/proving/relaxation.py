@@ -38,15 +38,16 @@ class Relaxation:
     """The variables are the counters, then the columns of `keys`. It is solved only roughly, a few steps at a time.
 
     `estimate` is the best guess at its optimum, and `value` is a bound on that. `dear` is a cost above that of any
-    layout worth having. The unit of money is a hundredth of a turbine's share in it.
+    layout worth having. The unit of money is a hundredth of a turbine's share in it, less the export.
     """
 
     def __init__(self, case: Case, snapshot: Snapshot, dear: float) -> None:
         self.case, self.formulation = case, case.formulation
-        self.dear = dear if dear > 0 else 1.0
+        export = self.formulation.export
+        self.dear = dear if dear > export else export + max(1.0, 1e-6 * export)
         self.room = int(np.clip(len(case.usable), *_KEPT_COLUMNS)) * self.formulation.turbines
         self._rules = set(snapshot.rules)
-        self._unit = self.dear / (100 * self.formulation.turbines)
+        self._unit = (self.dear - export) / (100 * self.formulation.turbines)
         self._first = len(self.formulation.counters)
         self._counter_sizes = np.sqrt([max(cables, 1) for _, cables, _ in self.formulation.counters])
         self.rows = Block()

@@ -86,10 +86,15 @@ def adapt_fines(search: Search) -> None:
 
 @inlined
 def focus_on(search: Search, region: int) -> None:
-    """Pick the `region` turbines nearest to a random one in bearing, as seen from its substation, or in distance."""
+    """Pick the `region` turbines nearest to a random one in bearing, as seen from its substation, or in distance.
+
+    After a substation has moved, pick those nearest to it.
+    """
     tally, xy, remoteness = search.tree.tally[0], search.xy, search.keys[0]
     tally.focused, centre = min(region, tally.turbines), below(search, tally.turbines)
     home, by_bearing = search.near[centre, turbine_neighbours(search)], below(search, 2)
+    if tally.moved:
+        centre, by_bearing = tally.moved, 0
     for turbine in range(tally.turbines):
         search.focus[turbine], remoteness[turbine] = turbine, station_distance(xy, turbine, centre)
         if by_bearing:  # Ellipses round the line from the substation to the centre.

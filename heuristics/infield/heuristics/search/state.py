@@ -112,6 +112,7 @@ class Tally(Record):
     feeders: int  # cables at all substations
     max_feeders: int
     turbines: int
+    moved: int  # the substation that annealing is to work round, or 0
     focused: int  # rows of `Search.focus` in use; the next seven count likewise
     links: int
     points: int

@@ -114,6 +114,7 @@ class Compute:
 def is_intricate(farm: farm_pb2.Farm) -> bool:
     """Whether preparing it may take long. Libraries do that and cannot be stopped, so it begins in the long lane."""
     polygons = (farm.boundary, *farm.obstacles[:_FEW_VERTICES], *(zone.polygon for zone in farm.zones))
+    polygons += tuple(station.siting.area for station in farm.substations)
     many_vertices = sum(len(polygon.xy) for polygon in polygons) > 2 * _FEW_VERTICES
     return many_vertices or max(len(farm.seabed.depth.values), len(farm.losses.output_series)) > _FEW_VALUES
 

@@ -22,7 +22,7 @@ from infield.wire.enums import EFFORT
 from infield.wire.errors import TOO_LONG, UNKNOWN_ESTIMATOR, ServiceError, inside
 from infield.wire.estimates import batch_bytes_per_placement, batch_to_message, estimate_to_message
 from infield.wire.farms import farm_from_message
-from infield.wire.results import links_from_messages, result_to_message
+from infield.wire.results import links_from_messages, places_from_messages, result_to_message
 
 _CACHE_BYTES = 2**30
 _LEAST_ENTRY_BYTES = _CACHE_BYTES // 256
@@ -81,7 +81,9 @@ class EstimateService:
         def work() -> pb.EvaluateResponse:
             with inside("farm"):
                 farm = farm_from_message(request.farm)
-            result = evaluate(farm, links_from_messages("links", request.links))
+            result = evaluate(
+                farm, links_from_messages("links", request.links), places_from_messages(request.substations)
+            )
             return pb.EvaluateResponse(result=result_to_message(result))
 
         return await self._compute.run(work, long=is_intricate(request.farm))

@@ -4,32 +4,26 @@ import asyncio
 import base64
 import contextlib
 import dataclasses
-import math
 from collections.abc import Awaitable, Callable
 
 import grpc
 
-from infield.costing.evaluation import evaluate
-from infield.costing.feasibility import refuse_misplaced
-from infield.heuristics import Estimator
-from infield.model import Farm, InputError, Link, Options, Result
+from infield.model import InputError, Options
 from infield.server.calls.compute import Compute, is_intricate
+from infield.server.calls.orders import JobRequest, read_orders
 from infield.server.jobs import record
+from infield.server.jobs.comparisons import new_comparison
 from infield.server.jobs.queue import Jobs, LiveJob, draining_error
 from infield.server.settings import Settings
 from infield.v1 import farm_pb2
 from infield.v1 import service_pb2 as pb
 from infield.v1.job_pb2 import Job
 from infield.wire.errors import ServiceError, inside
-from infield.wire.farms import farm_from_message
-from infield.wire.results import links_from_messages, options_from_message
 
 _HEARTBEAT_S = 1.0
 _MOST_WATCHERS = 1_000
 _LONGEST_REQUEST_ID = 128
 _PAGE, _LARGEST_PAGE = 50, 1_000
-# Beyond this many turbines a quick estimate would keep the caller of Optimise waiting.
-_QUICK_TURBINES = 500
 
 
 class JobService:
@@ -53,17 +47,13 @@ class JobService:
             changed.set()
 
     async def optimise(self, request: pb.OptimiseRequest, owner: str) -> pb.OptimiseResponse:
-        if len(request.request_id) > _LONGEST_REQUEST_ID:
-            raise InputError("request_id", f"is longer than the limit of {_LONGEST_REQUEST_ID} characters")
-        jobs, long = self._jobs, is_intricate(request.farm)
-        job, is_new = await asyncio.to_thread(jobs.earlier_or_room, owner, request.request_id), False
-        if job is None:
-            draft = await self._compute.run(lambda: self._draft(request), long=long)
-            job = await asyncio.to_thread(jobs.submit, owner, request.request_id, draft, request.farm)
-            is_new = job.id == draft.id
-        if not is_new:
-            await self._compute.run(lambda: self._check_repeat(request, job), long=long)
-        return pb.OptimiseResponse(job=job)
+        return pb.OptimiseResponse(job=await self._submit(request, owner, [request.farm]))
+
+    async def site(self, request: pb.SiteRequest, owner: str) -> pb.SiteResponse:
+        return pb.SiteResponse(job=await self._submit(request, owner, [request.farm]))
+
+    async def compare(self, request: pb.CompareRequest, owner: str) -> pb.CompareResponse:
+        return pb.CompareResponse(job=await self._submit(request, owner, [design.farm for design in request.designs]))
 
     async def get_job(self, request: pb.GetJobRequest, owner: str) -> pb.GetJobResponse:
         response = pb.GetJobResponse(job=await asyncio.to_thread(self._jobs.store.job, owner, request.id))
@@ -122,33 +112,40 @@ class JobService:
                 async with asyncio.timeout(_HEARTBEAT_S):
                     await changed.wait()
 
-    def _draft(self, request: pb.OptimiseRequest) -> Job:
-        with inside("options"):
-            options = self._capped(options_from_message(request.options))
-        with inside("farm"):
-            farm = farm_from_message(request.farm)
-            refuse_misplaced(farm)
-        first = _first_result(farm, links_from_messages("start", request.start), options.seed)
-        return record.new_job(farm.name, options, first)
+    async def _submit(self, request: JobRequest, owner: str, farms: list[farm_pb2.Farm]) -> Job:
+        if len(request.request_id) > _LONGEST_REQUEST_ID:
+            raise InputError("request_id", f"is longer than the limit of {_LONGEST_REQUEST_ID} characters")
+        jobs, long = self._jobs, not isinstance(request, pb.OptimiseRequest) or is_intricate(request.farm)
+        job = await asyncio.to_thread(jobs.earlier_or_room, owner, request.request_id, len(farms))
+        if job is None:
+            drafts = await self._compute.run(lambda: self._drafts(request), long=long)
+            entries = zip(drafts, [*farms, farms[0]], strict=False)  # A comparison has its first design's farm.
+            job = await asyncio.to_thread(jobs.submit, owner, request.request_id, *entries)
+            if job is drafts[-1]:
+                return job
+        if other := await self._compute.run(lambda: self._difference(request, owner, job), long=long):
+            raise InputError("request_id", f"{request.request_id!r} belongs to job {job.id}, which has {other}")
+        return job
 
-    def _check_repeat(self, request: pb.OptimiseRequest, job: Job) -> None:
+    def _drafts(self, request: JobRequest) -> list[Job]:
+        """A job, or those of designs and then their comparison."""
+        drafts = {}
+        for order in read_orders(request):
+            with inside("options"):
+                options = self._capped(order.options)
+            drafts[order.name] = dataclasses.replace(order, options=options).draft()
+        return [*drafts.values(), new_comparison(drafts)] if len(drafts) > 1 else [*drafts.values()]
+
+    def _difference(self, request: JobRequest, owner: str, job: Job) -> str:
         """An id that comes with another request must not get the first one's result."""
-        with inside("options"):
-            options = options_from_message(request.options)
-        # The server may have capped the threads, and they do not change what is asked.
-        earlier = dataclasses.replace(options_from_message(job.options), threads=options.threads)
-        with inside("farm"):
-            farm = farm_from_message(request.farm)
-        if farm != farm_from_message(farm_pb2.Farm.FromString(self._jobs.store.farm(job.id))):
-            other = "another farm"
-        elif options != earlier:
-            other = "other options"
-        else:
-            start = _priced_start(farm, links_from_messages("start", request.start))
-            if math.isclose(start.cost.total if start and start.cost else 0, job.result.start_cost):
-                return
-            other = "another start"
-        raise InputError("request_id", f"{request.request_id!r} belongs to job {job.id}, which has {other}")
+        store, orders = self._jobs.store, read_orders(request)
+        ids = {design.name: design.job_id for design in job.designs} or {"": job.id}
+        if [order.name for order in orders] != list(ids):
+            return "other designs"
+        for order, job_id in zip(orders, ids.values(), strict=True):
+            if other := order.difference(store.job(owner, job_id), farm_pb2.Farm.FromString(store.farm(job_id))):
+                return other
+        return ""
 
     def _capped(self, options: Options) -> Options:
         longest, most_threads = self._settings.max_time_limit, self._settings.job_threads
@@ -159,28 +156,6 @@ class JobService:
         if most_threads:
             return dataclasses.replace(options, threads=min(options.threads or most_threads, most_threads))
         return options
-
-
-def _priced_start(farm: Farm, start: tuple[Link, ...]) -> Result | None:
-    try:
-        return evaluate(farm, start) if start else None
-    except InputError as error:
-        raise InputError("start" + error.field.removeprefix("links"), error.reason) from None
-
-
-def _first_result(farm: Farm, start: tuple[Link, ...], seed: int) -> Result:
-    """The better of the heuristic's layout and the caller's, with the costs of both."""
-    given = _priced_start(farm, start)
-    found = Estimator(farm, effort="quick" if len(farm.turbines) <= _QUICK_TURBINES else "instant", seed=seed).layout()
-    found_cost = found.cost.total if found.cost and found.valid else None
-    given_cost = given.cost.total if given and given.cost else None
-    best = found
-    if given and given.valid and given_cost is not None and (found_cost is None or given_cost < found_cost):
-        best = dataclasses.replace(given, solver=found.solver, found_by="start")
-    if given and not given.valid:
-        warning = f"{record.INVALID_START}: {'; '.join(given.violations[:3])}"
-        best = dataclasses.replace(best, warnings=(*best.warnings, warning))
-    return dataclasses.replace(best, heuristic_cost=found_cost, start_cost=given_cost)
 
 
 def _position(page_token: str) -> int | None:

@@ -25,7 +25,7 @@ from infield.wire.errors import ServiceError, error_to_status
 from infield.wire.requests import SMALL_BYTES, parse_request
 
 SERVICE = service_pb2.DESCRIPTOR.services_by_name["InfieldService"]
-_COMPUTING = ("Estimate", "EstimateBatch", "Evaluate", "Optimise")
+_COMPUTING = ("Estimate", "EstimateBatch", "Evaluate", "Optimise", "Site", "Compare")
 _LARGE_BYTES = 2**20
 # A stream is ended this soon, so that it holds up no drain and a balancer can move its client.
 _STREAM_S = 3.0

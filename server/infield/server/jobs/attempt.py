@@ -42,7 +42,7 @@ class Attempt:
     def run(self) -> Job | Lost:
         """The job as it ended, or as it is to be queued again because the server drains."""
         options = dataclasses.replace(options_from_message(self.job.options), time_limit=self._left)
-        self._worker.start(Task(self._jobs.store.farm(self.job.id), options, self.job.result))
+        self._worker.start(Task(self._jobs.store.farm(self.job.id), options, self.job.result, self.job.siting))
         try:
             outcome = self._follow()
         finally:

@@ -4,12 +4,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 
 import grpc
 
+from infield.model import InputError
 from infield.server.jobs import record
+from infield.server.jobs.comparisons import summed_up
 from infield.server.jobs.store import Store, StoreError
 from infield.server.logs import log
 from infield.server.metrics import Metrics
@@ -68,32 +70,40 @@ class Jobs:
         for owner, job in store.requeue_unfinished():
             self._enqueue(owner, job)
             log.info("job resumed", extra={"job_id": job.id, "seconds": job.progress.seconds})
+        for live in self._queue:
+            if whole := self._live.get(live.job.comparison_id):
+                whole.job = summed_up(whole.job, live.job)
         for state in JOB_STATE.all():
             metrics.jobs.labels(state).set_function(partial(store.count, JOB_STATE.number(state)))
         metrics.queue_depth.set_function(lambda: len(self._waiting()))
         metrics.oldest_wait.set_function(self._oldest_wait)
 
-    def earlier_or_room(self, owner: str, request_id: str) -> Job | None:
-        """The job that this request has already made; otherwise None, if the queue has room for it."""
+    def earlier_or_room(self, owner: str, request_id: str, jobs: int) -> Job | None:
+        """The job that this request has already made; otherwise None, if the queue has room for so many."""
         if request_id and (job := self.store.job_of_request(owner, request_id)):
             return job
-        if len(self._queue) >= self._most_queued:
-            message = f"the queue holds {self._most_queued:,} jobs, which is its limit; try again later"
+        if len(self._queue) + jobs > self._most_queued:
+            message = (
+                f"the queue holds {len(self._queue):,} jobs, and its limit is {self._most_queued:,}; try again later"
+            )
             raise ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "QUEUE_FULL", message)
         return None
 
-    def submit(self, owner: str, request_id: str, job: Job, farm: farm_pb2.Farm) -> Job:
+    def submit(self, owner: str, request_id: str, *entries: tuple[Job, farm_pb2.Farm]) -> Job:
+        """A job with its farm, or those of designs and then their comparison."""
+        last = entries[-1][0]
         with self._changed:
-            if earlier := self.earlier_or_room(owner, request_id):
+            if earlier := self.earlier_or_room(owner, request_id, len(last.designs) or 1):
                 return earlier
-            with self._counting_failures(job):
-                self.store.add(owner, request_id, job, farm.SerializeToString())
-            log.info("job accepted", extra={"job_id": job.id, "turbines": len(farm.turbines)})
-            if record.has_ended(job):
-                self._count_end(job)
-            else:
-                self._enqueue(owner, job)
-        return job
+            with self._counting_failures(last):
+                self.store.add(owner, request_id, *((job, farm.SerializeToString()) for job, farm in entries))
+            for job, farm in entries:
+                log.info("job accepted", extra={"job_id": job.id, "turbines": len(farm.turbines)})
+                if record.has_ended(job):
+                    self._count_end(job)
+                else:
+                    self._enqueue(owner, job)
+        return last
 
     def live(self, owner: str, job_id: str) -> LiveJob | None:
         live = self._live.get(job_id)
@@ -116,30 +126,44 @@ class Jobs:
             self._cancel_if_queued(live)
 
     def publish(self, live: LiveJob, job: Job) -> None:
-        with self._counting_failures(job):
-            self.store.update(job, with_result=job.result != live.job.result)
-        live.announce(job)
-        if record.has_ended(job):
-            del self._live[job.id]
-            self._count_end(job)
-            live.ended.set()
+        whole = self._live.get(job.comparison_id)
+        # Several slots may run designs of one comparison.
+        with self._changed if whole else nullcontext(), self._counting_failures(job):
+            comparison = summed_up(whole.job, job) if whole else None
+            self.store.update(job, with_result=job.result != live.job.result, comparison=comparison)
+            self._announce(live, job)
+            if whole and comparison:
+                self._announce(whole, comparison)
 
     def cancel(self, owner: str, job_id: str) -> Job:
         with self._changed:
             live = self.live(owner, job_id)
         if live is None:
             return self.store.job(owner, job_id)
-        live.cancelled.set()
-        self._cancel_if_queued(live)
+        designs = (self._live.get(design.job_id) for design in live.job.designs)
+        stopping = [live, *filter(None, designs)]
+        for one in stopping:
+            one.cancelled.set()
+        for one in stopping:
+            self._cancel_if_queued(one)
         if not live.ended.wait(_CANCEL_PATIENCE_S):
             message = "the job is stopping, but the server cannot store that yet: its disk is full or failing"
             raise StoreError(grpc.StatusCode.RESOURCE_EXHAUSTED, "DISK_FULL", message)
         return live.job
 
     def delete(self, owner: str, job_id: str) -> None:
+        if comparison_id := self.store.job(owner, job_id).comparison_id:
+            raise InputError("id", f"job {job_id} is a design of comparison {comparison_id}: delete that instead")
         self.cancel(owner, job_id)
         self.store.delete(job_id)
         log.info("job deleted", extra={"job_id": job_id})
+
+    def _announce(self, live: LiveJob, job: Job) -> None:
+        live.announce(job)
+        if record.has_ended(job):
+            del self._live[job.id]
+            self._count_end(job)
+            live.ended.set()
 
     def _cancel_if_queued(self, live: LiveJob) -> None:
         with self._changed:
@@ -150,12 +174,14 @@ class Jobs:
     def _enqueue(self, owner: str, job: Job) -> None:
         with self._changed:
             live = self._live[job.id] = LiveJob(owner, job)
-            self._queue.append(live)
-            self._changed.notify()
+            if not job.designs:
+                self._queue.append(live)
+                self._changed.notify()
 
     def _waiting(self) -> list[LiveJob]:
         """With those that a slot has taken, for a cluster that has no worker to start them."""
-        return [live for live in self._live.copy().values() if live.job.state == job_pb2.JOB_STATE_QUEUED]
+        queued = (live for live in self._live.copy().values() if live.job.state == job_pb2.JOB_STATE_QUEUED)
+        return [live for live in queued if not live.job.designs]
 
     def _oldest_wait(self) -> float:
         now = time.monotonic()

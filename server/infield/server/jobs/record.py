@@ -7,6 +7,7 @@ import secrets
 
 from infield.model import Options, Result
 from infield.model.result import gap_between
+from infield.model.siting import NO_ROOM
 from infield.v1 import job_pb2, result_pb2
 from infield.v1.job_pb2 import Job
 from infield.wire.enums import PHASE, STOP_REASON
@@ -18,9 +19,14 @@ _VALID = (result_pb2.STATUS_OPTIMAL, result_pb2.STATUS_FEASIBLE)
 _MOST_MILESTONES = 1_000
 
 
-def new_job(farm_name: str, options: Options, first: Result) -> Job:
+def new_id() -> str:
+    return secrets.token_hex(8)
+
+
+def new_job(farm_name: str, options: Options, first: Result, *, siting: bool = False) -> Job:
     job = Job(
-        id=secrets.token_hex(8),
+        id=new_id(),
+        siting=siting,
         state=job_pb2.JOB_STATE_QUEUED,
         farm_name=farm_name,
         options=options_to_message(options),
@@ -59,7 +65,15 @@ def improved(
         progress.phase = PHASE.number(phase)
     if found is not None and _replaces(found, old):
         _take_layout(result, found, old)
-    bounds = (optional(old, "lower_bound"), lower_bound, optional(found, "lower_bound") if found else None)
+    # A bound holds for one set of places.
+    bounds = [optional(old, "lower_bound")] * (old.substations == result.substations)
+    if found is None or found.substations == result.substations:
+        bounds += [lower_bound, optional(found, "lower_bound") if found else None]
+        if found and found.cost_maps:
+            result.ClearField("cost_maps")
+            result.cost_maps.extend(found.cost_maps)
+    if found and found.HasField("unmoved_cost"):
+        result.unmoved_cost = found.unmoved_cost
     bound = max((bound for bound in bounds if bound is not None), default=None)
     cost = _valid_cost(result)
     gap = gap_between(cost, bound)
@@ -80,7 +94,8 @@ def ended(job: Job, stop_reason: str | None, final: result_pb2.Result | None = N
     if result.status in _VALID:
         proven = result.HasField("gap") and result.gap <= job.options.gap
         # The solver allows for rounding where the requested gap is 0.
-        proven |= final is not None and final.status == result_pb2.STATUS_OPTIMAL
+        if final is not None and final.substations == result.substations:
+            proven |= final.status == result_pb2.STATUS_OPTIMAL
         result.status = result_pb2.STATUS_OPTIMAL if proven else result_pb2.STATUS_FEASIBLE
         if proven and stop_reason in ("time_limit", "exhausted"):
             stop_reason = "gap"
@@ -107,7 +122,8 @@ def _valid_cost(result: result_pb2.Result) -> float | None:
 def _replaces(found: result_pb2.Result, old: result_pb2.Result) -> bool:
     found_cost, old_cost = _valid_cost(found), _valid_cost(old)
     if old_cost is None:
-        return found_cost is not None or found.status == result_pb2.STATUS_INFEASIBLE
+        moved = found.substations != old.substations
+        return found_cost is not None or found.status == result_pb2.STATUS_INFEASIBLE or moved
     return found_cost is not None and found_cost < old_cost
 
 
@@ -120,8 +136,8 @@ def _take_layout(result: result_pb2.Result, found: result_pb2.Result, old: resul
     result.ClearField("stop_reason")
     result.ClearField("history")
     result.history.extend(old.history)
-    result.warnings.extend(warning for warning in old.warnings if warning.startswith(INVALID_START))
-    for field in ("heuristic_cost", "start_cost"):
+    result.warnings.extend(warning for warning in old.warnings if warning.startswith((INVALID_START, NO_ROOM)))
+    for field in ("heuristic_cost", "start_cost", "unmoved_cost"):
         _assign(result, field, optional(old, field))
 
 

@@ -76,19 +76,22 @@ class Store:
             self._db.close()
         self._claim.close()
 
-    def add(self, owner: str, request_id: str, job: Job, farm: bytes) -> None:
+    def add(self, owner: str, request_id: str, *entries: tuple[Job, bytes]) -> None:
+        """Jobs with their farms, all or none. The last one answers the request."""
         with self._transaction() as db:
-            db.execute(
-                "INSERT INTO jobs (owner, request_id, state, ended, job, id) VALUES (?, ?, ?, ?, ?, ?)",
-                (owner, request_id or None, *_columns(job)),
-            )
-            db.execute("INSERT INTO farms VALUES (?, ?)", (job.id, farm))
-            db.execute("INSERT INTO results VALUES (?, ?)", (job.id, job.result.SerializeToString()))
+            for job, farm in entries:
+                db.execute(
+                    "INSERT INTO jobs (owner, request_id, state, ended, job, id) VALUES (?, ?, ?, ?, ?, ?)",
+                    (owner, (job is entries[-1][0] and request_id) or None, *_columns(job)),
+                )
+                db.execute("INSERT INTO farms VALUES (?, ?)", (job.id, farm))
+                db.execute("INSERT INTO results VALUES (?, ?)", (job.id, job.result.SerializeToString()))
 
-    def update(self, job: Job, *, with_result: bool) -> None:
+    def update(self, job: Job, *, with_result: bool, comparison: Job | None = None) -> None:
         def change() -> None:
             with self._transaction() as db:
-                db.execute("UPDATE jobs SET state = ?, ended = ?, job = ? WHERE id = ?", _columns(job))
+                rows = map(_columns, filter(None, (job, comparison)))
+                db.executemany("UPDATE jobs SET state = ?, ended = ?, job = ? WHERE id = ?", rows)
                 if with_result:
                     db.execute("UPDATE results SET result = ? WHERE id = ?", (job.result.SerializeToString(), job.id))
 
@@ -135,9 +138,13 @@ class Store:
             return db.execute("SELECT count(*) FROM jobs WHERE state = ?", (state,)).fetchone()[0]
 
     def delete(self, job_id: str) -> None:
+        """A comparison takes its designs with it."""
+
         def change() -> None:
             with self._transaction() as db:
-                db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+                for (job,) in db.execute("SELECT job FROM jobs WHERE id = ?", (job_id,)).fetchall():
+                    ids = (job_id, *(design.job_id for design in Job.FromString(job).designs))
+                    db.executemany("DELETE FROM jobs WHERE id = ?", zip(ids))
 
         def shrink() -> None:
             with self._transaction() as db:
@@ -174,7 +181,8 @@ class Store:
             rows = db.execute(f"{_WHOLE_JOBS} WHERE {condition}", values).fetchall()
         jobs = [(owner, Job.FromString(job)) for owner, job, _ in rows]
         for (_, job), row in zip(jobs, rows, strict=True):
-            job.result.ParseFromString(row[2])
+            if not job.designs:
+                job.result.ParseFromString(row[2])
         return jobs
 
     def _migrate(self) -> None:
@@ -204,7 +212,8 @@ class Store:
 
 
 def _columns(job: Job) -> tuple[int, float | None, bytes, str]:
-    ended = job.end_time.ToNanoseconds() / 1e9 if record.has_ended(job) else None
+    # The age of a design does not count, since it is deleted with its comparison.
+    ended = job.end_time.ToNanoseconds() / 1e9 if record.has_ended(job) and not job.comparison_id else None
     return job.state, ended, record.without_result(job).SerializeToString(), job.id
 
 

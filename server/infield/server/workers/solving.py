@@ -7,8 +7,8 @@ import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 
-from infield import exact
 from infield.exact.optimiser import get_ready
+from infield.exact.siting import carry_on, site
 from infield.model import InputError, Progress, SolverError
 from infield.server.startup import loading
 from infield.server.workers.tasks import Event, Failed, Finished, Improved, Outcome, Ready, Started, Task
@@ -61,9 +61,7 @@ def _solve(task: Task, stop: threading.Event, send: Callable[[Event], None]) -> 
         best = result_from_message(task.best)
         get_ready(farm)
         send(Started(os.getpid()))
-        result = exact.optimise(
-            farm, task.options, start=best.links, lower_bound=best.lower_bound, on_progress=on_progress, stop=stop
-        )
+        result = (site if task.siting else carry_on)(farm, task.options, best, on_progress, stop)
         return Finished(result_to_message(result))
     except (SolverError, InputError) as error:
         return Failed(job_pb2.FAILURE_SOLVER, str(error))

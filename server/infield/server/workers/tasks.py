@@ -14,6 +14,7 @@ class Task:
     farm: bytes
     options: Options
     best: result_pb2.Result
+    siting: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,102 @@
+"""`infield site` and `infield compare`."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from infield.cli.console import BAD_INPUT, Failure, say
+from infield.cli.options import (
+    FILE,
+    FarmFiles,
+    Output,
+    Search,
+    Server,
+    farm_flags,
+    output_flags,
+    search_flags,
+    server_flags,
+)
+from infield.cli.watching import run_job
+
+if TYPE_CHECKING:
+    from infield.model import Farm
+
+
+@click.command()
+@farm_flags
+@click.option("--substations", "copies", type=click.IntRange(1), metavar="N", help="Site N copies of the first one.")
+@search_flags
+@output_flags
+@server_flags
+def site(farm_files: FarmFiles, copies: int | None, search: Search, output: Output, server: Server) -> None:
+    """Find where the substations should stand.
+
+    Moves those that have `siting`, or all if none has, and proves the layout for the places that it finds. The picture
+    and the report show what every other place would add.
+    """
+    from infield.model import limits
+
+    search.check(output, server)
+    limits.check_limit("--substations", copies or 0, limits.SUBSTATIONS, "substations")
+    reading = farm_files.read_to_search(output)
+    choices = search.choices(reading)
+    run_job(
+        lambda client: client.site(reading.farm, copies=copies or 0, **choices), reading.farm, search, output, server
+    )
+
+
+@click.command()
+@farm_flags
+@click.argument("variants", type=FILE, nargs=-1, required=True, metavar="VARIANT...")
+@click.option("--site", is_flag=True, help="Find each design's own places for its substations.")
+@search_flags
+@output_flags
+@server_flags
+def compare(
+    farm_files: FarmFiles, variants: tuple[Path, ...], site: bool, search: Search, output: Output, server: Server
+) -> None:
+    """Optimise several designs, and say which wins.
+
+    The designs are FARM, and FARM with each VARIANT laid over it. The time limit is for each. --out takes .html, .xlsx,
+    .csv and .json.
+    """
+    from infield.model import InputError
+
+    search.check(output, server)
+    output.check_for_comparison()
+    said: set[str] = set()
+    with _said_once(said, ""):
+        reading = farm_files.read(output)
+    first, *names = _names(farm_files.farm, *variants)
+    designs: dict[str, Farm] = {first: reading.farm}
+    for name, variant in zip(names, variants, strict=True):
+        try:
+            with _said_once(said, f" in {name}"):
+                designs[name] = farm_files.read(output, variant).farm
+        except InputError as error:
+            raise Failure(f"in the variant {variant}: {error}", BAD_INPUT) from None
+    choices = search.choices(reading)
+    run_job(lambda client: client.compare(designs, site=site, **choices), reading.farm, search, output, server)
+
+
+@contextmanager
+def _said_once(said: set[str], where: str) -> Iterator[None]:
+    """The farm is read again for each variant."""
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        yield
+    for doubt in dict.fromkeys(str(doubt.message) for doubt in doubts or ()):
+        if doubt not in said:
+            said.add(doubt)
+            say(f"Warning{where}: {doubt}")
+
+
+def _names(*files: Path) -> list[str]:
+    """Those of the files, with their numbers where two are alike."""
+    stems = ["".join(filter(str.isprintable, file.stem))[:150] or "design" for file in files]
+    counts = Counter(stems)
+    return [stem if counts[stem] == 1 else f"{stem} ({number})" for number, stem in enumerate(stems, 1)]

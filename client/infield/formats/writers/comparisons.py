@@ -1,0 +1,40 @@
+"""A comparison as CSV and as a workbook."""
+
+import io
+from dataclasses import replace
+
+from infield.formats.writers.sheets import fill, new_book, saved, sheet_csv
+from infield.formats.writers.spreadsheets import bill_sheet, schedule_sheet
+from infield.model import Comparison
+from infield.report import picture
+from infield.report.accounts import Sheet, Value
+from infield.report.comparison import cautions, comparison_sheet, differences, priced_farm, ruling
+
+_MAP_PIXELS, _MAP_ROWS = 560, 30
+
+
+def comparison_csv(comparison: Comparison) -> bytes:
+    return sheet_csv(comparison_sheet(comparison))
+
+
+def comparison_workbook(comparison: Comparison) -> bytes:
+    """The figures, the ruling, the differences and the maps, and then each design's schedule and bill."""
+    from openpyxl.drawing.image import Image
+
+    book, names = new_book(), [design.name for design in comparison.designs]
+    remarks: list[tuple[Value, ...]] = [("Ruling", ruling(comparison)), ("Currency", priced_farm(comparison).currency)]
+    remarks += [("Bear in mind", line) for line in cautions(comparison)]
+    remarks += [(f"Design {number}", name) for number, name in enumerate(names, 1)]
+    rows: list[tuple[Value, ...]] = [(name, *cells) for name, cells in differences(comparison).items()]
+    fill(book, comparison_sheet(comparison))
+    fill(book, Sheet("Ruling", ("item", "value"), remarks, {}))
+    fill(book, Sheet("Differences", ("assumption", *names), rows, {}))
+    maps = book.create_sheet("Maps")
+    for number, design in enumerate(comparison.designs, 1):
+        farm, result = design.sited_farm.model_copy(update={"name": design.name}), design.result
+        image = Image(io.BytesIO(picture(farm, result, kind="png")))
+        image.width, image.height = _MAP_PIXELS * image.width // image.height, _MAP_PIXELS
+        maps.add_image(image, f"A{1 + (number - 1) * _MAP_ROWS}")
+        for sheet in (schedule_sheet(farm, result), bill_sheet(farm, result)) if result.valid else ():
+            fill(book, replace(sheet, title=f"{number} {sheet.title}"))  # A title cannot hold every name.
+    return saved(book)

@@ -1,0 +1,140 @@
+"""Designs side by side: the figures and the ruling that the terminal, the workbook and the web page share."""
+
+from infield.model import Comparison, Design, Farm
+from infield.report.accounts import Sheet, Value, bought_m, turbines_carried
+from infield.report.assumptions import assumptions
+from infield.report.wording import counted, money, verdict
+
+TOTAL = "Lifetime cost"
+# Each column of the sheet, with its title and its decimals. Money has None.
+_FIGURES = {
+    "cable": ("Cables and installation", None),
+    "connections": ("Connections", None),
+    "losses": ("Lifetime losses", None),
+    "outages": ("Lifetime outages", None),
+    "export": ("Export cables", None),
+    "total": (TOTAL, None),
+    "lower_bound": ("Lower bound", None),
+    "gap_percent": ("Gap (%)", 3),
+    "over_cheapest": ("Over the cheapest", None),
+    "over_cheapest_percent": ("Over the cheapest (%)", 2),
+    "length_m": ("Length of routes (m)", 0),
+    "cable_m": ("With allowances (m)", 0),
+    "substations": ("Substations", 0),
+    "feeders": ("Feeders", 0),
+    "losses_mwh": ("Lost as heat (MWh a year)", 0),
+    "outages_mwh": ("Lost in outages (MWh a year)", 0),
+}
+_ALWAYS_SHOWN = ("total", "gap_percent")
+
+
+def priced_farm(comparison: Comparison) -> Farm:
+    """One that names the currency, if any does."""
+    return max((design.farm for design in comparison.designs), key=lambda farm: bool(farm.currency))
+
+
+def comparison_sheet(comparison: Comparison) -> Sheet:
+    """A row for each design."""
+    rows: list[tuple[Value, ...]] = []
+    for design, figures in zip(comparison.designs, _figures(comparison), strict=True):
+        mark = "winner" if design is comparison.winner else None
+        rows.append((design.name, verdict(design.result), mark, *map(figures.get, _FIGURES), reason(design) or None))
+    decimals = {key: digits or 0 for key, (_, digits) in _FIGURES.items()}
+    return Sheet("Comparison", ("design", "status", "ruling", *_FIGURES, "reason"), rows, decimals)
+
+
+def side_by_side(comparison: Comparison) -> dict[str, list[str]]:
+    """The rows that say something, as text, with a cell for each design."""
+    figures = _figures(comparison)
+    rows: dict[str, list[str]] = {"Status": [design.result.status for design in comparison.designs]}
+    for key, (title, digits) in _FIGURES.items():
+        values = [one.get(key) for one in figures]
+        repeats = key == "cable_m" and values == [one.get("length_m") for one in figures]
+        if (any(values) or key in _ALWAYS_SHOWN) and not repeats:
+            rows[title] = [
+                "-" if v is None else money(v, None) if digits is None else f"{v:,.{digits}f}" for v in values
+            ]
+    return rows
+
+
+def ruling(comparison: Comparison) -> str:
+    if not comparison.contenders:
+        return "No design has a valid layout."
+    best, *rivals = comparison.contenders
+    if rivals:
+        return (
+            f"Too close to call: {best.name} has the cheapest layout that was found, but the bounds allow that "
+            f"{' or '.join(rival.name for rival in rivals)} costs no more."
+        )
+    assert best.result.cost
+    bounds = [d.result.lower_bound for d in comparison.designs if d is not best and d.result.lower_bound is not None]
+    if not bounds:
+        return f"{best.name} wins: no other design can have a valid layout."
+    margin = money(min(bounds) - best.result.cost.total, priced_farm(comparison))
+    return f"{best.name} wins: the bounds prove that every other design costs at least {margin} more."
+
+
+def reason(design: Design) -> str:
+    """Why it has no valid layout, or why its search was cut short."""
+    result = design.result
+    opening = "no valid layout exists" if result.status == "infeasible" else "no valid layout was found"
+    reasons = [] if result.valid else [f"{opening}: {'; '.join(result.violations[:3])}"]
+    reasons += [f"its job failed: {design.error}"] * bool(design.error)
+    return "; ".join(reasons + ["its search was cancelled"] * (result.stop_reason == "cancelled"))
+
+
+def cautions(comparison: Comparison) -> list[str]:
+    """What a reader must know before relying on the ruling."""
+    designs, lines = comparison.designs, []
+    for key, cost in (("losses", "losses"), ("failures", "failures"), ("export", "export cables")):
+        if 0 < len(free := [d.name for d in designs if not getattr(d.farm, key)]) < len(designs):
+            lines.append(f"The costs are not like for like: {cost} are not priced in {', '.join(free)}.")
+    if len({round(design.farm.powers_mw().sum(), 6) for design in designs}) > 1:
+        lines.append("The designs differ in rated power, and what the turbines earn is not counted.")
+    farms = [design.sited_farm for design in designs]
+    if len({len(farm.substations) for farm in farms}) > 1 and not any(f.connections.substation_by_count for f in farms):
+        lines.append("The designs differ in their number of substations, and a platform itself is not priced.")
+    if any(design.result.substations for design in designs):
+        lines.append("The bounds, and so the ruling, hold only for the places that each design gives its substations.")
+    if len(comparison.contenders) > 1 and any(d.result.stop_reason == "time_limit" for d in comparison.contenders):
+        lines.append("A longer time limit may separate the designs.")
+    return lines
+
+
+def differences(comparison: Comparison) -> dict[str, list[str]]:
+    """The assumptions that the designs do not share."""
+    facts = []
+    for farm in (design.sited_farm for design in comparison.designs):
+        cables = (
+            f"{cable.name} at {cable.price_per_m:g} a metre for {counted(turbines_carried(farm, cable), 'turbine')}"
+            for cable in farm.cables
+        )
+        places = (f"{station.id} at {station.x:,.0f} east, {station.y:,.0f} north" for station in farm.substations)
+        facts.append(dict(assumptions(farm)) | {"Cables": "; ".join(cables), "Places (m)": "; ".join(places)})
+    rows = {}
+    for name in dict.fromkeys(name for one in facts for name in one):
+        phrases = [one.get(name, "").split("; ") for one in facts]
+        own = [[phrase for phrase in some if not all(phrase in other for other in phrases)] for some in phrases]
+        if any(own):
+            rows[name] = ["; ".join(some) or "-" for some in own]
+    return rows
+
+
+def _figures(comparison: Comparison) -> list[dict[str, float | None]]:
+    cheapest = next((design.result.cost for design in comparison.contenders), None)
+    every: list[dict[str, float | None]] = []
+    for design in comparison.designs:
+        result, substations = design.result, {station.id for station in design.sited_farm.substations}
+        every.append({"lower_bound": result.lower_bound, "substations": len(substations)})
+        if result.valid and result.cost and cheapest:
+            over = result.cost.total - cheapest.total
+            every[-1] |= vars(result.cost) | (vars(result.energy) if result.energy else {})
+            every[-1] |= {
+                "gap_percent": result.gap and 100 * result.gap,
+                "over_cheapest": over,
+                "over_cheapest_percent": 100 * over / (abs(cheapest.total) or 1),
+                "length_m": sum(link.length_m or 0.0 for link in result.links),
+                "cable_m": sum(map(bought_m, result.links)),
+                "feeders": sum(link.to_id in substations and link.load != 0 for link in result.links),
+            }
+    return every

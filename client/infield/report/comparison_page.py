@@ -1,0 +1,50 @@
+"""The report of a comparison: one HTML file that needs no network and no script."""
+
+from dataclasses import replace
+from typing import Any
+
+from infield.model import Comparison, Design
+from infield.report import comparison as words
+from infield.report.html import render
+from infield.report.scene import build_scene
+from infield.report.web_map import web_map
+
+
+def render_comparison(comparison: Comparison) -> str:
+    designs = comparison.designs
+    return render(
+        "comparison.html.jinja",
+        words.priced_farm(comparison),
+        title=designs[0].farm.name or "Wind farm",
+        designs=designs,
+        winner=comparison.winner,
+        ruling=words.ruling(comparison),
+        cautions=words.cautions(comparison),
+        reasons=[f"{design.name}: {why}" for design in designs if (why := words.reason(design))],
+        warnings=[f"{design.name}: {warning}" for design in designs for warning in design.result.warnings],
+        figures=words.side_by_side(comparison),
+        total=words.TOTAL,
+        differences=words.differences(comparison),
+        ranges=_ranges(comparison),
+        maps=[_small_map(design) for design in designs],
+    )
+
+
+def _small_map(design: Design) -> dict[str, Any]:
+    farm, result = design.sited_farm.model_copy(update={"seabed": None}), replace(design.result, cost_maps=())
+    return web_map(farm, result, build_scene(farm, result))
+
+
+def _ranges(comparison: Comparison) -> list[tuple[Design, float, float]]:
+    """Each valid design with its bound and its cost, in percent of an axis that holds them all."""
+    valid = [
+        (d, d.result.lower_bound, d.result.cost.total) for d in comparison.designs if d.result.cost and d.result.valid
+    ]
+    marks = [mark for _, bound, cost in valid for mark in (bound, cost) if mark is not None]
+    low = min(marks, default=0.0)
+    span = max(marks, default=0.0) - low or 1.0
+
+    def along(mark: float | None) -> float:
+        return 0.0 if mark is None else 2 + 96 * (mark - low) / span
+
+    return [(design, along(bound), along(cost)) for design, bound, cost in valid]

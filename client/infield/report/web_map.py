@@ -1,0 +1,122 @@
+"""A layout as the shapes and words of a map on a web page."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from infield.model import Farm, Link, Result
+from infield.report import accounts, wording
+from infield.report.freedom import Freedom, find_freedom
+from infield.report.scene import DEPTH_COLOURS, Scene
+from infield.report.tolls import Point, TollStyle
+
+_TIPS_ACROSS = 45
+
+
+def web_map(farm: Farm, result: Result, scene: Scene) -> dict[str, Any]:
+    """In thousandths of its longer side from its top left corner, since browsers draw in single precision."""
+    span = np.subtract(scene.high, scene.low)
+    scale = 1000 / span.max()
+
+    def at(point: Point) -> tuple[float, float]:
+        return round((point[0] - scene.low[0]) * scale, 3), round((scene.high[1] - point[1]) * scale, 3)
+
+    def points(route: tuple[Point, ...]) -> str:
+        return " ".join("{},{}".format(*at(point)) for point in route)
+
+    def toll(style: TollStyle) -> dict[str, Any]:
+        return {"style": style, "shapes": list(map(points, style.shapes)), "at": style.label_at and at(style.label_at)}
+
+    flows = {(link.from_id, link.to_id): mw for link, mw in accounts.carried_mw(farm, result).items()}
+    capacity = {cable.name: farm.capacity_mw(cable) for cable in farm.cables}
+    cables = []
+    for style in scene.cables:
+        for link in style.links:
+            mw = flows[link.from_id, link.to_id]
+            load = wording.counted(link.load or 0, "turbine") + (f", {mw:,.4g} MW" if accounts.has_power(farm) else "")
+            share = f"{mw / capacity.get(style.label, np.inf):.0%}".replace("%", " %")
+            tip = [f"{link.from_id} → {link.to_id}", f"Type: {style.label} ({accounts.link_state(link)})"]
+            tip += [f"Load: {load} ({share} of capacity)", f"Length: {link.length_m or 0:,.0f} m"]
+            tip += _electrical_tip(farm, link)
+            cables.append({"points": points(link.route), "style": style, "link": link, "tip": "\n".join(tip)})
+    sides, lane_m = scene.label_sides(), farm.rules.spacing_m
+    stations = [
+        {"name": name, "kind": kind, "at": at(place), "side": sides[name]}
+        for kind, places in (("turbine", scene.turbines), ("substation", scene.substations))
+        for name, place in places.items()
+    ]
+    return {
+        "size": (span * scale).round(3).tolist(),
+        "metres": 1 / scale,
+        "spacing": scene.spacing_m() * scale,
+        "styles": scene.cables,
+        "cables": cables,
+        "stations": stations,
+        "boundary": points(scene.boundary),
+        "obstacles": [points(area) for area in scene.obstacles],
+        "zones": list(map(toll, scene.zones)),
+        "crossings": list(map(toll, scene.crossings)),
+        "passes": [(paid, at(paid.at)) for paid in scene.passes],
+        "close_up": 3 * max(farm.rules.approach_radius_m, 10 * lane_m) * scale if lane_m else None,
+        "given": {name: at(place) for name, place in scene.given.items()},
+        "exports": list(map(points, scene.exports)),
+        "freedom": _freedom_image(farm, find_freedom(farm, result, scene.low, scene.high)),
+        "depths": _depth_image(scene, at),
+    }
+
+
+def _electrical_tip(farm: Farm, link: Link) -> list[str]:
+    lines, loading = [], accounts.loading_percent(farm, link)
+    if link.cable_m and link.cable_m != link.length_m:
+        lines.append(f"With allowances: {link.cable_m:,.0f} m")
+    if link.current_a:
+        lines.append(f"Current: {link.current_a:,.0f} A" + (f" ({loading:.0f} % loading)" if loading else ""))
+    if link.voltage_pu:
+        lines.append(f"Voltage at {link.from_id}: {link.voltage_pu:.4f} pu")
+    return lines
+
+
+def _depth_image(scene: Scene, at: Callable[[Point], Point]) -> dict[str, Any] | None:
+    if not (depths := scene.depths):
+        return None
+    from matplotlib.image import imsave
+
+    from infield.report.drawing import DEPTH_SCALE
+
+    content = io.BytesIO()
+    imsave(content, depths.depth, cmap=DEPTH_SCALE, origin="lower", format="png")
+    west, east, south, north = depths.extent
+    (left, top), (right, bottom) = at((west, north)), at((east, south))
+    return {
+        "uri": data_uri("image/png", content.getvalue()),
+        "box": {"x": left, "y": top, "width": right - left, "height": bottom - top},
+        "range": (f"{np.nanmin(depths.depth):,.0f}", f"{np.nanmax(depths.depth):,.0f}"),
+        "colours": ", ".join(DEPTH_COLOURS),
+    }
+
+
+def _freedom_image(farm: Farm, freedom: Freedom | None) -> dict[str, Any] | None:
+    if not freedom:
+        return None
+    from matplotlib.image import imsave
+
+    content = io.BytesIO()
+    imsave(content, freedom.image(), origin="lower", format="png")
+    extra, mover = freedom.extra[::-1], freedom.mover[::-1]
+    step, unit, tips = max(extra.shape) // _TIPS_ACROSS, 1000 / max(extra.shape), []
+    for top in range(0, len(extra), step):
+        for left in range(0, extra.shape[1], step):
+            cell = np.s_[top : top + step, left : left + step]
+            if (known := np.isfinite(extra[cell])).any():
+                share, name = extra[cell][known].mean(), freedom.names[mover[cell][known][0]]
+                tip = f"{name} near here\nAbout {100 * share:.1f} % more: {freedom.amount(share, farm)}"
+                tips.append((round(left * unit, 1), round(top * unit, 1), tip))
+    uri = data_uri("image/png", content.getvalue())
+    return {"uri": uri, "tips": tips, "cell": round(step * unit, 1), "legend": freedom.legend(farm)}
+
+
+def data_uri(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,190 @@
+"""A siting study against the clock: the given places, the search for better ones, their maps, and the proof."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from infield.costing.cost import export_cost
+from infield.costing.evaluation import PreparedFarm
+from infield.exact.optimiser import optimise
+from infield.heuristics.siting.chart import Chart
+from infield.heuristics.siting.party import Party
+from infield.heuristics.siting.prospector import Plan, Prospector
+from infield.kernels import usable_cores
+from infield.model import CostMap, Farm, InputError, Link, Options, Progress, Result
+from infield.model.siting import places_of, sited
+
+Listener = Callable[[Progress], None]
+
+# The most that each stage takes of the time limit. The proof has the rest.
+_GIVEN, _SEARCH, _GIVEN_AGAIN, _MAPS = 0.06, 0.5, 0.12, 0.08
+# A small farm needs less: the search ends after so many steps for each turbine, substation and second of the limit.
+_STEPS, _LEAST_SECONDS = 1.5, 30.0
+_FEWEST_CELLS, _MOST_CELLS = 48, 900
+_ROUGH_GAP = 5e-4
+_NONE_HERE = "no layout keeps all the rules with the substations here, and none was found with them elsewhere"
+
+
+def carry_on(farm: Farm, options: Options, best: Result, on_progress: Listener, stop: threading.Event) -> Result:
+    """Optimise from a layout and its bound, with the substations where it has them."""
+
+    def placed(result: Result) -> Result:
+        return replace(result, substations=best.substations, cost_maps=best.cost_maps, unmoved_cost=best.unmoved_cost)
+
+    def tell(progress: Progress) -> None:
+        on_progress(replace(progress, result=progress.result and placed(progress.result)))
+
+    farm = sited(farm, best.substations)
+    return placed(optimise(farm, options, start=best.links, lower_bound=best.lower_bound, on_progress=tell, stop=stop))
+
+
+def site(farm: Farm, options: Options, best: Result, on_progress: Listener, stop: threading.Event) -> Result:
+    """`best` has every substation where it may stand. Once it has a bound or maps, its places are final."""
+    return _Study(farm, options, best, on_progress, stop).run()
+
+
+class _Study:
+    def __init__(
+        self, farm: Farm, options: Options, best: Result, on_progress: Listener, stop: threading.Event
+    ) -> None:
+        self._farm, self._options, self._best, self._on_progress, self._stop = farm, options, best, on_progress, stop
+        self._began = time.monotonic()
+        self._lock = threading.Lock()
+
+    @property
+    def _seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def run(self) -> Result:
+        if self._best.lower_bound is None and not self._best.cost_maps:
+            self._on_progress(Progress(phase="siting", seconds=0.0))
+            self._choose_places()
+            self._on_progress(Progress(phase="siting", seconds=self._seconds, result=self._best))
+        if self._stop.is_set():
+            return replace(self._best, stop_reason="cancelled")
+
+        def tell(progress: Progress) -> None:
+            self._on_progress(replace(progress, phase="siting") if progress.phase == "heuristic" else progress)
+
+        options = replace(self._options, time_limit=max(self._options.time_limit - self._seconds, 0.01))
+        result = carry_on(self._farm, options, self._best, tell, self._stop)
+        if result.status == "infeasible":  # That is proven for these places alone.
+            return replace(self._best, violations=(_NONE_HERE, *self._best.violations), stop_reason="exhausted")
+        return replace(result, unmoved_cost=_rank(result)[1]) if self._is_unmoved and result.valid else result
+
+    def _choose_places(self) -> None:
+        prepared = PreparedFarm(sited(self._farm, self._best.substations))
+        seeds = np.random.SeedSequence(self._options.seed).spawn(self._options.threads or usable_cores())
+        prospectors = [Prospector(prepared, np.random.default_rng(seed)) for seed in seeds]
+        if not prospectors[0].grounds:
+            return
+        given = self._try_given_places(self._best.links if self._is_unmoved else (), _GIVEN)
+        may_stay, first = self._is_unmoved, self._plan(prospectors[0])
+        party = Party(
+            first, abs(first.layout.cost - export_cost(prepared.rulebook, prepared.xy)) / len(self._farm.turbines)
+        )
+        step_s = self._search(prospectors, party) / max(party.steps, 1)
+        # Unless their bound rules them out, the given places may only have lacked a good layout.
+        if given and may_stay and not self._is_unmoved and (given.lower_bound or 0.0) < _rank(self._best)[1]:
+            self._try_given_places(given.links, _GIVEN_AGAIN, may_stay=True)
+        if not self._stop.is_set():
+            maps = self._chart(prospectors, self._plan(prospectors[0]), step_s)
+            self._best = replace(self._best, cost_maps=maps)
+
+    @property
+    def _is_unmoved(self) -> bool:
+        return self._best.substations == places_of(self._farm)
+
+    def _plan(self, prospector: Prospector) -> Plan:
+        prepared = PreparedFarm(sited(self._farm, self._best.substations))
+        links = prepared.layout(self._best.links).links[: len(self._best.links)]
+        return prospector.adopt(
+            prepared.xy[len(self._farm.turbines) :], np.column_stack([links["tail"], links["head"]])
+        )
+
+    def _try_given_places(self, start: Sequence[Link], share: float, *, may_stay: bool = False) -> Result | None:
+        """The saving is measured against this layout, so the exact solver finds it."""
+        options = replace(
+            self._options, time_limit=share * self._options.time_limit, gap=max(self._options.gap, _ROUGH_GAP)
+        )
+        try:
+            result = optimise(self._farm, options, start=start, stop=self._stop)
+        except InputError:  # A place may be given only for form's sake.
+            return None
+        if not result.valid:
+            return None
+        self._best = replace(self._best, unmoved_cost=min(_rank(result)[1], self._best.unmoved_cost or math.inf))
+        if may_stay or self._is_unmoved:
+            unproven = replace(result, status="feasible", lower_bound=None, proved_by="", history=())
+            self._offer(replace(unproven, substations=places_of(self._farm)))
+        return result
+
+    def _search(self, prospectors: list[Prospector], party: Party) -> float:
+        """Returns the seconds that it took."""
+        began, limit = self._seconds, self._options.time_limit
+        seconds = _SEARCH * limit
+        steps = _STEPS * len(self._farm.turbines) * len(prospectors[0].grounds) * max(limit, _LEAST_SECONDS)
+        shown = party.best
+
+        def work(prospector: Prospector) -> bool:
+            nonlocal shown
+            progress = max((self._seconds - began) / seconds, party.steps / steps)
+            if progress < 1:
+                party.step(prospector, progress)
+            if (best := party.best) is not shown:
+                shown = best
+                self._offer(prospector.result(best))
+            return progress < 1
+
+        self._together(prospectors, work)
+        return self._seconds - began
+
+    def _chart(self, prospectors: list[Prospector], plan: Plan, step_s: float) -> tuple[CostMap, ...]:
+        """A cell is about the work of a step of the search. The maps get as many as there is time for."""
+        leader, maps = prospectors[0], []
+        seconds = _MAPS * self._options.time_limit / len(leader.grounds)
+        cells = int(np.clip(1.5 * seconds / step_s, _FEWEST_CELLS, _MOST_CELLS))
+        for moved in leader.grounds:
+            chart, began = Chart(leader, plan, moved, cells), self._seconds
+
+            def work(prospector: Prospector, chart: Chart = chart, began: float = began) -> bool:
+                return self._seconds - began < seconds * (1 if chart.is_whole else 3) and chart.step(prospector)
+
+            self._together(prospectors, work)
+            best = min(chart.plans.values(), key=lambda found: found.rank, default=plan)
+            if best.rank < plan.rank:
+                plan = leader.settle(leader.adopt(best.places, best.layout.ends))
+                self._offer(leader.result(plan))
+            if chart.is_whole and not plan.layout.faults:
+                maps.append(chart.cost_map(self._best.substations[moved].id, plan.layout.cost))
+        return tuple(maps)
+
+    def _together(self, prospectors: list[Prospector], work: Callable[[Prospector], bool]) -> None:
+        """Repeat the work on every thread until it says that it is done."""
+
+        def repeat(prospector: Prospector) -> None:
+            while not self._stop.is_set() and work(prospector):
+                pass
+
+        with ThreadPoolExecutor(len(prospectors)) as executor:
+            list(executor.map(repeat, prospectors))
+
+    def _offer(self, result: Result) -> None:
+        """A gain must be more than rounding, so that whoever listens takes the same places as the best."""
+        with self._lock:
+            faults, cost = _rank(self._best)
+            if _rank(result) < (faults, cost - 1e-9 * abs(cost)):
+                self._best = replace(result, unmoved_cost=self._best.unmoved_cost)
+                if result.valid:
+                    self._on_progress(
+                        Progress(phase="siting", seconds=self._seconds, cost=_rank(result)[1], result=self._best)
+                    )
+
+
+def _rank(result: Result) -> tuple[int, float]:
+    return len(result.violations), result.cost.total if result.cost else math.inf

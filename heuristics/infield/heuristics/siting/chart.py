@@ -1,0 +1,60 @@
+"""What the other places of one substation cost. Layouts spread from cell to cell, outward from the best place."""
+
+import itertools
+import math
+
+import numpy as np
+
+from infield.heuristics.siting.prospector import Plan, Prospector
+from infield.model import CostMap
+
+_TRIALS = 80  # for each turbine
+_PASSES = 3
+
+
+class Chart:
+    """Threads share it."""
+
+    def __init__(self, prospector: Prospector, plan: Plan, moved: int, cells: int) -> None:
+        ground = prospector.grounds[moved]
+        span = np.maximum(ground.high - ground.low, 1.0)
+        self._plan, self._moved = plan, moved
+        self._step_m = max(math.sqrt(span.prod() / cells), 4 * span.max() / cells)
+        self._shape = np.ceil(span / self._step_m).astype(int)
+        self._origin = (ground.low + ground.high - self._step_m * (self._shape - 1)) / 2
+        middles = {cell: self._origin + self._step_m * np.array(cell) for cell in np.ndindex(*self._shape)}
+        nearest = {cell: ground.nearest(middle) for cell, middle in middles.items()}
+        self._places = {cell: xy for cell, xy in nearest.items() if math.dist(xy, middles[cell]) < 0.75 * self._step_m}
+        outward = sorted(self._places, key=lambda cell: math.dist(self._places[cell], plan.places[moved]))
+        self._waiting = itertools.chain(*[outward] * _PASSES)
+        self._unseen = set(outward)
+        self.plans: dict[tuple[int, ...], Plan] = {}
+
+    @property
+    def is_whole(self) -> bool:
+        return not self._unseen
+
+    def step(self, prospector: Prospector) -> bool:
+        """Work on the next cell, if there is one."""
+        if (cell := next(self._waiting, None)) is None:
+            return False
+        places = self._plan.places.copy()
+        places[self._moved] = self._places[cell]
+        around = (self.plans.get((cell[0] + east, cell[1] + north)) for east in (-1, 0, 1) for north in (-1, 0, 1))
+        starts = [
+            prospector.adopt(places, plan.layout.ends)
+            for plan in sorted(filter(None, around), key=lambda p: p.rank)[:3] or [self._plan]
+        ]
+        starts.append(self.plans.get(cell) or prospector.fresh(places))
+        start = min(starts, key=lambda plan: plan.rank)
+        self.plans[cell] = min(start, prospector.carry(start, places, self._moved, _TRIALS), key=lambda plan: plan.rank)
+        self._unseen.discard(cell)
+        return True
+
+    def cost_map(self, substation: str, least: float) -> CostMap:
+        extra = {
+            cell: max(plan.layout.cost - least, 0.0) for cell, plan in self.plans.items() if not plan.layout.faults
+        }
+        columns, rows = map(range, self._shape)
+        grid = tuple(tuple(extra.get((column, row)) for column in columns) for row in rows)
+        return CostMap(substation, float(self._origin[0]), float(self._origin[1]), float(self._step_m), grid)

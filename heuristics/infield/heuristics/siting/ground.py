@@ -1,0 +1,39 @@
+"""Where a substation may stand."""
+
+import numpy as np
+import shapely
+
+from infield.kernels import Floats, Points
+from infield.model import Farm
+from infield.model.regions import open_region
+from infield.model.siting import movable
+from infield.routing.site import Site, misplacement
+
+_DRAWS = 64
+
+
+class Ground:
+    """For one thread only, as shapely's prepared shapes are."""
+
+    def __init__(self, region: shapely.Geometry, site: Site) -> None:
+        self._region, self._site = region, site
+        shapely.prepare(region)
+        self.low, self.high = np.reshape(region.bounds, (2, 2))
+
+    def nearest(self, point: Floats) -> Floats:
+        """It may lie on a steep seabed, which the check then refuses."""
+        if shapely.contains_xy(self._region, *point):
+            return point
+        return shapely.get_coordinates(shapely.shortest_line(self._region, shapely.points(point)))[0]
+
+    def anywhere(self, random: np.random.Generator) -> Floats:
+        points: Points = random.uniform(self.low, self.high, (_DRAWS, 2))
+        inside = points[shapely.contains_xy(self._region, *points.T)]
+        return next((point for point in inside if not misplacement(self._site, *point)), self.nearest(points[0]))
+
+
+def find_grounds(farm: Farm, site: Site) -> dict[int, Ground]:
+    """For each substation that may move and has somewhere to go, by its place in the list."""
+    sitings = {i: farm.substations[i].siting for i in movable(farm)}
+    regions = {siting: open_region(farm, siting) for siting in set(sitings.values())}
+    return {i: Ground(regions[siting], site) for i, siting in sitings.items() if regions[siting].area > 0}

@@ -1,0 +1,153 @@
+"""One thread's moves on substations and their layout together."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+
+from infield.costing.evaluation import PreparedFarm
+from infield.heuristics import efforts
+from infield.heuristics.candidate import Candidate, Ends
+from infield.heuristics.search.loads import count_loads
+from infield.heuristics.siting.ground import find_grounds
+from infield.heuristics.workspace import Workspace
+from infield.kernels import Points
+from infield.model import Place, Result
+
+# The shares of changes that move a substation, of those that move it anywhere, and of the rest that begin afresh.
+_HOPS, _LEAPS, _SWEEPS = 0.5, 0.1, 0.25
+_HOP_TRIALS, _REGION_TRIALS, _MOST_TRIALS = 220, 400, 100_000  # the first two for each turbine
+_HOT = (0.12, 0.32)
+_SETTLING_STEPS, _LEAST_STEP_M, _LEAST_GAIN = 8, 1.0, 2e-6
+# Weiszfeld's step is safe but short.
+_STRIDE = 1.8
+_DETOUR_WEIGHT = 4.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Places for all substations, and a layout for them."""
+
+    places: Points
+    layout: Candidate
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        return self.layout.faults, self.layout.cost
+
+
+class Prospector:
+    def __init__(self, prepared: PreparedFarm, random: np.random.Generator) -> None:
+        self._prepared, self.random = prepared, random
+        self.grounds = find_grounds(prepared.farm, prepared.site)
+        self._workspace = Workspace(prepared, count_loads(prepared.rulebook))
+        self._turbines, self.given = np.split(prepared.xy, [prepared.rulebook.turbines])
+        self.spacing_m = float(np.median(KDTree(prepared.xy).query(self._turbines, [2])[0]))
+
+    def fresh(self, places: Points) -> Plan:
+        self._place(places)
+        return Plan(places, efforts.instant(self._workspace))
+
+    def adopt(self, places: Points, ends: Ends) -> Plan:
+        self._place(places)
+        return Plan(places, efforts.follow(self._workspace, ends)[0])
+
+    def scout(self) -> Plan:
+        """From places drawn anywhere, lay out and settle in turn while that pays."""
+        places = self.given.copy()
+        for i, ground in self.grounds.items():
+            places[i] = ground.anywhere(self.random)
+        plan = self.settle(self.fresh(places))
+        while (again := self.settle(self.fresh(plan.places), plan.layout.cost)).layout.beats(plan.layout):
+            plan = again
+        return plan
+
+    def vary(self, plan: Plan, limit: float) -> Plan:
+        """Move one substation, or lay a region out again. A cost above `limit` is of no use."""
+        workspace, random, turbines = self._workspace, self.random, len(self._turbines)
+        if random.random() < _HOPS:
+            places, moved = plan.places.copy(), random.choice(list(self.grounds))
+            if random.random() < _LEAPS:
+                places[moved] = self.grounds[moved].anywhere(random)
+                plan = self.settle(self.fresh(self.settle(self.fresh(places)).places))
+                places = plan.places
+            else:
+                places[moved] = self.grounds[moved].nearest(random.normal(places[moved], 0.8 * self.spacing_m))
+            return self.settle(self.carry(plan, places, moved, _HOP_TRIALS), limit)
+        self._load(plan.layout, plan.places)
+        region = int(random.integers(15, 50))
+        # On a large farm a whole new layout is poor somewhere.
+        if random.random() < _SWEEPS * min(1, 100 / turbines) ** 2:
+            workspace.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
+            region = turbines
+        return self.settle(self._anneal(plan.places, region, _REGION_TRIALS), limit)
+
+    def carry(self, plan: Plan, places: Points, moved: int, trials: int) -> Plan:
+        """Take a layout to where one substation has moved, and anneal the turbines round it."""
+        self._load(plan.layout, places)
+        self._workspace.work_round(moved)
+        return self._anneal(
+            places, math.ceil(len(self._turbines) / len(places) * self.random.uniform(0.5, 1.5)), trials
+        )
+
+    def settle(self, plan: Plan, limit: float = math.inf) -> Plan:
+        """Move the substations downhill under the layout that was last appraised, which must be the plan's."""
+        workspace = self._workspace
+        workspace.show(plan.layout)
+        gradient, step = self._downhill(plan)
+        for _ in range(_SETTLING_STEPS):
+            places = plan.places.copy()
+            for i, ground in self.grounds.items():
+                places[i] = ground.nearest(places[i] + step[i])
+            cost, gain = plan.layout.cost, (gradient * (plan.places - places)).sum()
+            hopeless = gain < _LEAST_GAIN * abs(cost) or cost - 2 * gain > limit
+            if hopeless or np.abs(places - plan.places).max() < _LEAST_STEP_M:
+                break
+            self._load(plan.layout, places)
+            workspace.descend(thorough=False)
+            if (moved := workspace.appraise()).beats(plan.layout):
+                plan = Plan(places, moved)
+                gradient, step = self._downhill(plan)
+            else:
+                step /= 3
+        return plan
+
+    def result(self, plan: Plan) -> Result:
+        """Of substations that are alike, each takes the place that is nearest to its own."""
+        stations = self._prepared.farm.substations
+        kinds = [(s.max_feeders, s.max_mw, s.siting) if i in self.grounds else i for i, s in enumerate(stations)]
+        # The root lets one that has not moved stay where it is.
+        apart = np.sqrt(np.linalg.norm(self.given[:, None] - plan.places, axis=2))
+        taken = linear_sum_assignment(np.where([[a == b for b in kinds] for a in kinds], apart, np.inf))[1]
+        number = np.concatenate([np.arange(len(self._turbines)), len(self._turbines) + np.argsort(taken)])
+        self._load(replace(plan.layout, ends=number[plan.layout.ends].astype(np.int32)), plan.places[taken])
+        self._workspace.appraise()
+        places = tuple(Place(s.id, x, y) for s, (x, y) in zip(stations, plan.places[taken].tolist(), strict=True))
+        result = self._prepared.result(self._workspace.layout)
+        return replace(result, solver="heuristic", found_by="heuristic", substations=places)
+
+    def _downhill(self, plan: Plan) -> tuple[Points, Points]:
+        """The gradient, and a step against it that is the shorter the more cables pull, and the nearer their ends."""
+        layout, rates = self._workspace.layout, self._workspace.rulebook.rates[0]
+        links, turbines = layout.links[: len(plan.layout.ends)], len(self._turbines)
+        per_m = links["price_per_m"] * rates["stretch"] + rates["installation_per_m"]
+        pull = np.bincount(links["head"], per_m / (links["length_m"] + 1), len(layout.xy))[turbines:]
+        pull += rates["export_per_m"] / (np.hypot(*(plan.places - (rates["export_x"], rates["export_y"])).T) + 1)
+        gradient = layout.gradient[turbines:].copy()
+        return gradient, -_STRIDE * gradient / np.where(pull > 0, pull, np.inf)[:, None]
+
+    def _anneal(self, places: Points, region: int, trials: int) -> Plan:
+        region = min(region, len(self._turbines))
+        hot = self.random.uniform(*_HOT)
+        self._workspace.anneal(min(trials * region, _MOST_TRIALS), hot=hot, region=region, afresh=True)
+        return Plan(places, self._workspace.appraise())
+
+    def _place(self, places: Points) -> None:
+        self._workspace.place(self._turbines, places, int(self.random.integers(2**63)))
+
+    def _load(self, layout: Candidate, places: Points) -> None:
+        self._place(places)
+        self._workspace.weigh_detours(_DETOUR_WEIGHT)
+        self._workspace.restore(layout)

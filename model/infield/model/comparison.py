@@ -1,0 +1,57 @@
+"""Designs side by side, and what their bounds prove about which is cheapest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from infield.model.farm import Farm
+from infield.model.result import Result, Status
+from infield.model.siting import sited
+
+# Costs that differ by less are the same but for rounding.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Design:
+    """`error` says why its job failed, if it did. The result is then its best layout until then."""
+
+    name: str
+    farm: Farm
+    result: Result
+    error: str = ""
+
+    @property
+    def sited_farm(self) -> Farm:
+        return sited(self.farm, self.result.substations)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    designs: tuple[Design, ...]
+
+    @property
+    def contenders(self) -> tuple[Design, ...]:
+        """The design with the cheapest valid layout, and then those whose bounds allow that they cost no more."""
+        results = [design.result for design in self.designs]
+        standings = [(r.status, r.cost.total if r.cost and r.valid else None, r.lower_bound) for r in results]
+        return tuple(self.designs[i] for i in contending(standings))
+
+    @property
+    def winner(self) -> Design | None:
+        """The design whose layout costs less than any other design's can, if there is one."""
+        return contenders[0] if len(contenders := self.contenders) == 1 else None
+
+
+def contending(standings: Sequence[tuple[Status, float | None, float | None]]) -> list[int]:
+    """The places of the contenders in a list of each design's status, valid cost and bound."""
+    costs = {i: cost for i, (_, cost, _) in enumerate(standings) if cost is not None}
+    if not costs:
+        return []
+    best = min(costs, key=costs.__getitem__)
+    limit = costs[best] + _ROUNDING * abs(costs[best])
+    open_ = (
+        i
+        for i, (status, _, bound) in enumerate(standings)
+        if status != "infeasible" and (bound is None or bound <= limit)
+    )
+    return [best, *(i for i in open_ if i != best)]

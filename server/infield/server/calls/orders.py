@@ -1,0 +1,165 @@
+"""What a request asks of each job, and the first layout with which that job is stored."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from infield.costing.evaluation import PreparedFarm, evaluate
+from infield.costing.feasibility import refuse_misplaced
+from infield.heuristics import Estimator
+from infield.model import Effort, Farm, InputError, Link, Options, Place, Result, limits
+from infield.model.siting import NO_ROOM, places_of, sited, siting_violations, with_copies
+from infield.server.jobs import record
+from infield.v1 import farm_pb2
+from infield.v1 import service_pb2 as pb
+from infield.v1.job_pb2 import Job
+from infield.wire.errors import inside
+from infield.wire.farms import farm_from_message
+from infield.wire.results import links_from_messages, options_from_message, places_from_messages
+
+JobRequest = pb.OptimiseRequest | pb.SiteRequest | pb.CompareRequest
+
+# Beyond this many turbines a quick estimate would keep the caller waiting.
+_QUICK_TURBINES = 500
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class Order:
+    """Only the designs of a comparison have a `name`."""
+
+    name: str
+    farm: Farm
+    options: Options
+    start: tuple[Link, ...]
+    places: tuple[Place, ...]
+    siting: bool
+    copies: int
+
+    def draft(self) -> Job:
+        try:
+            first = self._first_result()
+        except _Impossible as error:
+            first = PreparedFarm(self.farm).infeasible([error.reason], "heuristic")
+        return record.new_job(self.farm.name, self.options, first, siting=self.siting)
+
+    def difference(self, job: Job, farm: farm_pb2.Farm) -> str:
+        """What an earlier job has that this order does not ask for, if anything."""
+        # The server may have capped the threads, and they do not change what is asked.
+        options = replace(options_from_message(job.options), threads=self.options.threads)
+        places, start = places_from_messages(job.result.substations), self._priced_start()
+        count = self.copies or len(self.places or self.farm.substations)
+        differences = {
+            "another farm": self.farm != farm_from_message(farm),
+            "other options": self.options != options or self.siting != job.siting,
+            "other substations": bool(job.result.links)
+            and (len(places) != count if self.siting else places != self.places),
+            "another start": bool(job.result.links)
+            and not math.isclose(start.cost.total if start and start.cost else 0, job.result.start_cost),
+        }
+        return next((name for name, differs in differences.items() if differs), "")
+
+    def _first_result(self) -> Result:
+        """The better of the heuristic's layout and the caller's, with the costs of both."""
+        given, found = self._priced_start(), self._sited_layout() if self.siting else self._layout()
+        found_cost = found.cost.total if found.cost and found.valid else None
+        given_cost = given.cost.total if given and given.cost else None
+        best = found
+        fits = found.substations == (self.places or places_of(self.farm) * self.siting)
+        if (
+            given
+            and given.valid
+            and fits
+            and given_cost is not None
+            and (found_cost is None or given_cost < found_cost)
+        ):
+            best = replace(given, solver=found.solver, found_by="start", substations=found.substations)
+            best = replace(best, warnings=(*best.warnings, *(w for w in found.warnings if w.startswith(NO_ROOM))))
+        if given and not given.valid:
+            warning = f"{record.INVALID_START}: {'; '.join(given.violations[:3])}"
+            best = replace(best, warnings=(*best.warnings, warning))
+        return replace(best, heuristic_cost=None if self.siting else found_cost, start_cost=given_cost)
+
+    def _layout(self) -> Result:
+        farm = sited(self.farm, self.places)
+        with self._needed():
+            refuse_misplaced(farm)
+        for violation in siting_violations(self.farm, self.places):
+            with self._needed():
+                raise InputError("substations", violation)
+        effort: Effort = "quick" if len(farm.turbines) <= _QUICK_TURBINES else "instant"
+        return replace(Estimator(farm, effort=effort, seed=self.options.seed).layout(), substations=self.places)
+
+    def _sited_layout(self) -> Result:
+        from infield.heuristics.siting.opening import first_sited_layout  # Only these farms pay for importing shapely.
+
+        farm = self.farm if any(siting_violations(self.farm, self.places)) else sited(self.farm, self.places)
+        if self.copies and not (self.places and len(farm.substations) == self.copies):
+            farm = with_copies(self.farm, self.copies)
+        with self._needed():
+            return first_sited_layout(farm, self.options.seed)
+
+    @contextmanager
+    def _needed(self) -> Iterator[None]:
+        """A station with nowhere to stand is bad input. But of a design, it is the answer."""
+        try:
+            with inside("farm"):
+                yield
+        except InputError as error:
+            raise _Impossible(error.field, error.reason) if self.name else error from None
+
+    def _priced_start(self) -> Result | None:
+        try:
+            return evaluate(self.farm, self.start, self.places) if self.start else None
+        except InputError as error:
+            raise InputError(error.field.replace("links", "start", 1), error.reason) from None
+
+
+class _Impossible(InputError):
+    pass
+
+
+def read_orders(request: JobRequest) -> list[Order]:
+    with inside("options"):
+        options = options_from_message(request.options)
+    start, places = links_from_messages("start", request.start), places_from_messages(request.substations)
+    if isinstance(request, pb.CompareRequest):
+        designs = _designs(request)
+        first = next(iter(designs.values()))
+        return [
+            Order(name, farm, options, *_carried_over(first, farm, start, places), request.siting, 0)
+            for name, farm in designs.items()
+        ]
+    with inside("farm"):
+        farm = farm_from_message(request.farm)
+    siting = isinstance(request, pb.SiteRequest)
+    return [Order("", farm, options, start, places, siting, getattr(request, "copies", 0))]
+
+
+def _designs(request: pb.CompareRequest) -> dict[str, Farm]:
+    if not 2 <= len(request.designs) <= limits.DESIGNS:
+        raise InputError("designs", f"a comparison takes from 2 to {limits.DESIGNS}, not {len(request.designs)}")
+    designs: dict[str, Farm] = {}
+    for i, design in enumerate(request.designs):
+        with inside(f"designs[{i}]"):
+            if design.name in designs or not 0 < len(design.name) <= _LONGEST_NAME:
+                raise InputError("name", f"must be unlike the others, and have 1 to {_LONGEST_NAME} characters")
+            with inside("farm"):
+                designs[design.name] = farm_from_message(design.farm)
+    if len(currencies := sorted({farm.currency for farm in designs.values()} - {""})) > 1:
+        raise InputError("designs", f"costs in {' and '.join(currencies)} cannot be compared: use one currency")
+    return designs
+
+
+def _carried_over(
+    first: Farm, farm: Farm, start: tuple[Link, ...], places: tuple[Place, ...]
+) -> tuple[tuple[Link, ...], tuple[Place, ...]]:
+    """What a design can use of the first one's start. With other cables or rules, its own are chosen afresh."""
+    if farm is first:
+        return start, places
+    if places_of(farm) != places_of(first):
+        return (), ()
+    same = [(t.id, t.x, t.y) for t in farm.turbines] == [(t.id, t.x, t.y) for t in first.turbines]
+    links = tuple(Link(link.from_id, link.to_id, load=link.load) for link in start)
+    return links if same and links and evaluate(farm, links, places).valid else (), places
