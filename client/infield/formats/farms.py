@@ -107,6 +107,8 @@ def _stand_in(data: dict[str, Any], owners: dict[str, PartialFarm]) -> tuple[str
 
 def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: PartialFarm) -> None:
     """Mappings merge, lists are replaced, and null takes a key away. `owners` tells where each key came from."""
+    if source.sited:
+        return _move_substations(data, owners, source)
     for key, value in source.data.items():
         old = data.get(key)
         if key in STATION_KEYS and _are_amendments(value) and isinstance(old, list):
@@ -132,6 +134,20 @@ def _lay_over(data: dict[str, Any], owners: dict[str, PartialFarm], source: Part
         for part in [part for part in owners if part.startswith(f"{key}[")]:
             del owners[part]
         data[key], owners[key] = value, source
+
+
+def _move_substations(data: dict[str, Any], owners: dict[str, PartialFarm], source: PartialFarm) -> None:
+    """They keep their other keys, and one with a new id takes those of the first."""
+    old = data.get("substations")
+    if not (isinstance(old, list) and old and all(isinstance(station, dict) for station in old)):
+        raise fault(source.path, "is a result, not a farm: lay it over its farm with --with, to move the substations")
+    numbers = {str(station.get("id")): i for i, station in enumerate(old)}
+    sitings = [owners.pop(f"substations[{i}].siting", owners["substations"]) for i in range(len(old))]
+    data["substations"], owners["substations"] = [], source
+    for i, place in enumerate(source.data["substations"]):
+        data["substations"].append(old[numbers.get(place["id"], 0)] | place)
+        if data["substations"][i].get("siting"):
+            owners[f"substations[{i}].siting"] = sitings[numbers.get(place["id"], 0)]
 
 
 def _are_amendments(stations: Any) -> bool:

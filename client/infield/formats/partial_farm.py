@@ -71,7 +71,8 @@ class PartialFarm:
     `crs` is the system of those coordinates, where the file says so. `systems` holds that of an entry such as
     `turbines[3]` if it has its own, and `places` its line in a file that is not `native`. `in_metres` is set if
     the file states a unit of length, which is then already converted. A doubt is a warning that is due only if
-    its key ends up being used. `used` and `set_aside` account for what the file holds. Cables that `add` join
+    its key ends up being used. The substations of a `sited` result move those of the files before.
+    `used` and `set_aside` account for what the file holds. Cables that `add` join
     those of the file before, if that adds too. A `power_fault` is raised only if the farm needs its powers.
     For advice, `axes` are the headings of x and y, `power_line` settles the powers, and `names` are those that
     `read.kinds` can address. windIO's `energy_resource` and `turbine_models`, each with its share of the power, wait
@@ -94,6 +95,7 @@ class PartialFarm:
     power_line: str = ""
     names: set[str] = field(default_factory=set)
     adds: bool = False
+    sited: bool = False
     energy_resource: Any = None
     turbine_models: list[tuple[Any, float]] = field(default_factory=list)
     used: list[str] = field(default_factory=list)

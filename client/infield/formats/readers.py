@@ -15,6 +15,7 @@ from infield.formats.other_tools.optiwindnet import is_optiwindnet, read_optiwin
 from infield.formats.other_tools.orbit import is_cable_file, read_cable_file
 from infield.formats.other_tools.windio import is_windio, read_windio
 from infield.formats.partial_farm import PartialFarm
+from infield.formats.results import held_result, stored_places
 from infield.formats.tables import TABLE_SUFFIXES
 from infield.formats.text import fault
 
@@ -72,7 +73,9 @@ def _open(path: Path, opened: tuple[Path, ...]) -> Sequence[PartialFarm | _Unrea
     if not isinstance(data, dict):
         raise fault(path, "is not a farm: it must be a mapping of keys to values, or a table named .csv, .txt or .xlsx")
     if {"status", "links"} <= data.keys():
-        raise fault(path, "is a result, not a farm")
+        if not (places := stored_places(path, held_result(path, data))):
+            raise fault(path, "is a result, not a farm")
+        return [PartialFarm(path, {"substations": list(map(vars, places))}, crs=str(data.get("crs") or ""), sited=True)]
     if {"osm3s", "elements"} <= data.keys():
         raise fault(path, "is Overpass's raw JSON: export it as GeoJSON, or ask for [out:xml] and name it .osm")
     source, opened = read_native(path, data), (*opened, path.resolve())

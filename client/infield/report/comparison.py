@@ -63,15 +63,15 @@ def ruling(comparison: Comparison) -> str:
     best, *rivals = comparison.contenders
     if rivals:
         return (
-            f"Too close to call: {best.name} has the cheapest layout that was found, but the bounds allow that "
-            f"{' or '.join(rival.name for rival in rivals)} costs no more."
+            f"Too close to call: “{best.name}” has the cheapest layout that was found, but the bounds allow that "
+            f"{' or '.join(f'“{rival.name}”' for rival in rivals)} costs no more."
         )
     assert best.result.cost
     bounds = [d.result.lower_bound for d in comparison.designs if d is not best and d.result.lower_bound is not None]
     if not bounds:
-        return f"{best.name} wins: no other design can have a valid layout."
+        return f"“{best.name}” wins: no other design can have a valid layout."
     margin = money(min(bounds) - best.result.cost.total, priced_farm(comparison))
-    return f"{best.name} wins: the bounds prove that every other design costs at least {margin} more."
+    return f"“{best.name}” wins: the bounds prove that every other design costs at least {margin} more."
 
 
 def reason(design: Design) -> str:

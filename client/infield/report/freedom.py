@@ -10,8 +10,8 @@ from infield.report.tolls import Point
 from infield.report.wording import money
 
 # The upper end of each band, as a share of the cost. The colours are pale, so that cables show on them.
-_BANDS = (0.005, 0.01, 0.02, 0.04, 0.08)
-_COLOURS = ("#7fc9a5", "#b7e0b0", "#e6f2b5", "#fdecb0", "#fbd0a2", "#f3b3a6")
+_BANDS = (0.005, 0.01, 0.02, 0.04, 0.08, 0.16)
+_COLOURS = ("#5fbd94", "#9dd7a4", "#d5eca6", "#fbf0b4", "#fadfbe", "#f3d9d6", "#e4e0e6")
 _PIXELS = 700
 
 
