@@ -9,7 +9,7 @@ GENERATE = $(PROTOC) proto/infield/v1/*.proto && $(PROTOC) --grpc_python_out=$(1
 
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install kernels test lint stubs demo image-test
+.PHONY: install kernels test test-tools lint stubs demo image-test
 
 install: $(VENV)/with-tools
 
@@ -49,6 +49,17 @@ kernels: install
 test: install
 	$(MAKE) --no-print-directory -j2 kernels lint examples/node/node_modules
 	$(BIN)/pytest
+
+# Ard, TopFarm, ORBIT and WOMBAT get an environment of their own. They need an older OpenMDAO than ours.
+$(VENV)-tools/with-tools: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(@D)
+	grep -v '^openmdao=' constraints.txt > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet "pip>=25.1"
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/constraints.txt --group tools --editable .
+	touch $@
+
+test-tools: $(VENV)-tools/with-tools
+	$(<D)/bin/pytest tests/tools
 
 demo: $(VENV)/with-infield
 	$(BIN)/infield optimise examples/sandbank.yaml --out sandbank.png

@@ -4,6 +4,8 @@ import pytest
 from openmdao.utils.assert_utils import assert_check_partials
 from scipy.optimize import check_grad, minimize
 
+from benchmarks.farms import grid_farm
+from benchmarks.warm_starts import walk
 from infield.adapters import CableCost, CableCostComponent
 from infield.formats import read_farm
 from infield.heuristics import Estimator
@@ -31,3 +33,16 @@ def test_scipy_moves_a_substation_into_the_farm():
     bounds = [(value, value) for value in cables.x0[:-2]] + [(None, None)] * 2
     found = minimize(cables.fun, cables.x0, jac=cables.jac, bounds=bounds)
     assert np.all((found.x[-2:] > (700, 0)) & (found.x[-2:] < (2700, 1200)))
+
+
+def test_a_long_search_stays_near_a_fresh_layout_and_its_cost_only_steps_down():
+    farm = grid_farm(30, 30)
+    estimator, cables, before = Estimator(farm), CableCost(Estimator(farm)), None
+    stale, behind = estimator(), []
+    for step, xy in enumerate(walk(farm, 200, 0.03)):
+        cost, stale = cables.fun(xy), estimator(xy, start=stale)
+        assert before is None or cost <= estimator(xy, start=before).cost * (1 + 1e-12)
+        assert step % 5 or cost <= 1.015 * estimator(xy).cost
+        before = cables.estimate
+        behind.append(stale.cost / cost)
+    assert max(behind) > 1.015  # Warm starts alone would have failed.

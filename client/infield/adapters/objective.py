@@ -5,9 +5,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from infield.adapters.tracker import Tracker
 from infield.model import Estimate, Farm, InputError
-
-_SETTLING_CALLS = 5
 
 
 class AnyEstimator(Protocol):
@@ -25,15 +24,25 @@ class CableCost:
     """Pass `fun` and `jac` to `scipy.optimize.minimize`.
 
     The vector is x0, y0, x1, y1, … of the turbines, and then of the substations if `move_substations`. Each call
-    starts from the layout of the one before, which keeps the cost smooth; `reset` lets the next one search afresh.
+    starts from the layout of the one before, which keeps the cost smooth, and looks for a better one once the stations
+    have moved some way. `reset` lets the next one begin afresh.
     """
 
     def __init__(self, estimator: AnyEstimator, *, move_substations: bool = False) -> None:
         self._estimator, self._move_substations = estimator, move_substations
         self._turbines = len(estimator.farm.turbines)
-        self._at: NDArray[np.float64] | None = None
-        self.estimate: Estimate | None = None
-        self.x0 = estimator.farm.positions()[: None if move_substations else self._turbines].ravel()
+        self._tracker = Tracker([estimator])
+        stations = estimator.farm.positions().ravel()
+        self.x0, self._fixed = np.split(stations, [len(stations) if move_substations else 2 * self._turbines])
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The latest."""
+        return self._tracker.estimate
+
+    @estimate.setter
+    def estimate(self, start: Estimate | None) -> None:
+        self._tracker = Tracker([self._estimator], start)
 
     def fun(self, x: ArrayLike) -> float:
         return self._estimate_at(x).cost
@@ -43,22 +52,10 @@ class CableCost:
         return np.append(estimate.gradient, estimate.substation_gradient if self._move_substations else ())
 
     def reset(self) -> None:
-        self._at = self.estimate = None
+        self.estimate = None
 
     def _estimate_at(self, x: ArrayLike) -> Estimate:
         vector = np.array(x, dtype=np.float64).ravel()
         if len(vector) != len(self.x0):
             raise InputError("x", f"must have {len(self.x0)} coordinates to match the farm, not {len(vector)}")
-        if self.estimate and self._at is not None and np.array_equal(vector, self._at):
-            return self.estimate
-        turbines, substations = np.split(vector.reshape(-1, 2), [self._turbines])
-        # Local search may still gain on a layout that has just changed. Let it, or the cost would drop on the next
-        # call however small the step, and finite differences would be wrong.
-        for _ in range(_SETTLING_CALLS):
-            start = self.estimate
-            self.estimate = self._estimator(turbines, substations if self._move_substations else None, start=start)
-            if start and np.array_equal(start.links, self.estimate.links):
-                break
-        assert self.estimate
-        self._at = vector
-        return self.estimate
+        return self._tracker.at(*np.split(np.concatenate([vector, self._fixed]).reshape(-1, 2), [self._turbines]))

@@ -43,9 +43,15 @@ class RemoteEstimator:
         self._stream = EstimateStream(connection) if effort == "instant" and connection.timeout is None else None
 
     def __call__(
-        self, turbines_xy: ArrayLike | None = None, substations_xy: ArrayLike | None = None, *, start: Start = None
+        self,
+        turbines_xy: ArrayLike | None = None,
+        substations_xy: ArrayLike | None = None,
+        *,
+        start: Start = None,
+        with_routes: bool = False,
     ) -> Estimate:
-        return estimate_from_message(self._estimate(pb.EstimateRequest(), turbines_xy, substations_xy, start))
+        request = pb.EstimateRequest(want_routes=with_routes)
+        return estimate_from_message(self._estimate(request, turbines_xy, substations_xy, start))
 
     def layout(
         self, turbines_xy: ArrayLike | None = None, substations_xy: ArrayLike | None = None, *, start: Start = None

@@ -1,6 +1,6 @@
 """What each effort does. Work is counted in trials, never in seconds, so that a seed repeats exactly."""
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from infield.heuristics.workspace import Workspace
 
 _REPAIRS = 12
 _SWEEPS = 24
+_AGREEING = 3  # runs that end on the best layout, after which a longer one adds next to nothing
 _QUICK_WORK = 10  # times that of `instant`
 _MELTINGS = 32
 _STRING_TRIALS = 20  # for each turbine, in place of local search
@@ -52,19 +53,20 @@ def quick(workspace: Workspace) -> Candidate:
             workspace.descend(thorough=False)
         starts.append(judge())
     starts.sort(key=lambda start: (start.faults, start.cost))
-    trials = (350 if workspace.strings or workspace.rulebook.ring else 100) * size
+    trials = (350 if workspace.rulebook.ring else min(6 * size, 350) if workspace.strings else 100) * size
     hot = 0.25 if workspace.strings else 0.12
     # Annealing seldom changes the number of feeders, so the best start with another number gets a run too.
     feeders = [(start.ends[:, 1] >= workspace.turbines).sum() for start in starts]
     other = next((s for s, count in zip(starts[3:], feeders[3:], strict=True) if count not in feeders[:3]), starts[3])
-    for start in (*starts[:3], other):
-        best = best.or_better(workspace.anneal_from(start, trials, hot=hot))
+    runs = [workspace.anneal_from(start, trials, hot=hot) for start in (*starts[:3], other)]
+    best = reduce(Candidate.or_better, runs, best)
     # Existing cables wall parts of a farm off, and only a melted layout gets its feeders through the gaps.
     for _ in range(_MELTINGS if len(workspace.rulebook.built) else 0):
         workspace.restore(best)
         workspace.anneal(300 * min(size, 100), hot=1.2, region=100, afresh=True)
         best = best.or_better(workspace.appraise())
-    best = best.or_better(workspace.anneal_from(best, 3 * trials, hot=hot))
+    if best.faults or sum(not best.beats(run) for run in runs) < _AGREEING:
+        best = best.or_better(workspace.anneal_from(best, 3 * trials, hot=hot))
     for weight in _DETOUR_WEIGHTS if workspace.rulebook.detours else ():
         workspace.weigh_detours(weight)
         best = best.or_better(workspace.anneal_from(best, trials, hot=hot))

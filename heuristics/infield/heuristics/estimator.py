@@ -10,8 +10,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from infield.costing.cost import trace_routes
 from infield.costing.evaluation import PreparedFarm
 from infield.costing.feasibility import why_infeasible
+from infield.costing.layout import Layout
 from infield.costing.violations import violations
 from infield.heuristics import efforts
 from infield.heuristics.candidate import Candidate, Ends
@@ -21,7 +23,7 @@ from infield.heuristics.units import SEARCH, STRINGS, search_units
 from infield.heuristics.workspace import Workspace
 from infield.kernels import load, usable_cores
 from infield.model import Effort, Estimate, Farm, InputError, Result
-from infield.model.estimate import checked_batch_substations, checked_positions
+from infield.model.estimate import Routes, checked_batch_substations, checked_positions
 from infield.model.options import check_effort, check_seed
 from infield.routing.units import BENDS, LANES, POLYGONS, SEABED
 
@@ -55,9 +57,10 @@ class Estimator:
         substations_xy: ArrayLike | None = None,
         *,
         start: Estimate | ArrayLike | None = None,
+        with_routes: bool = False,
     ) -> Estimate:
         """Positions default to the farm's. From a `start`, an earlier estimate, the cost changes smoothly."""
-        return self._estimate(*self._positions(turbines_xy, substations_xy), self._start(start))
+        return self._estimate(*self._positions(turbines_xy, substations_xy), self._start(start), with_routes)
 
     def batch(
         self,
@@ -106,15 +109,26 @@ class Estimator:
         return self._prepared.infeasible(reasons, "heuristic") if reasons else result
 
     def _estimate(
-        self, turbines: NDArray[np.float64], substations: NDArray[np.float64], start: Ends | None
+        self,
+        turbines: NDArray[np.float64],
+        substations: NDArray[np.float64],
+        start: Ends | None,
+        with_routes: bool = False,
     ) -> Estimate:
         with self._workspace() as workspace:
             best = self._search(workspace, turbines, substations, start)
             gradient = workspace.layout.gradient.copy()
             broken = violations(self.farm, workspace.rulebook, workspace.layout) if best.faults else ()
+            routes = self._routes(workspace.layout, len(best.ends)) if with_routes else None
         return Estimate(
-            best.cost, not broken, gradient[: self._turbines], gradient[self._turbines :], best.ends, broken
+            best.cost, not broken, gradient[: self._turbines], gradient[self._turbines :], best.ends, broken, routes
         )
+
+    def _routes(self, layout: Layout, count: int) -> Routes:
+        counts = layout.links["count"][:count].copy()
+        points, gradient = np.empty((counts.sum(), 2)), np.zeros_like(layout.xy)
+        trace_routes(self._prepared.site, layout, points, gradient)
+        return Routes(layout.links["length_m"][:count].copy(), gradient, points, counts)
 
     def _search(
         self, workspace: Workspace, turbines: NDArray[np.float64], substations: NDArray[np.float64], start: Ends | None

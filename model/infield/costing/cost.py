@@ -108,3 +108,15 @@ def find_gradient(rulebook: Rulebook, site: Site, layout: Layout) -> None:
                 _, east, north = rise(rulebook, site, layout.xy[station, 0], layout.xy[station, 1])
                 gradient[station, 0] += link.price_per_m * east
                 gradient[station, 1] += link.price_per_m * north
+
+
+@COSTING.entry
+def trace_routes(site: Site, layout: Layout, points: Points, gradient: Points) -> None:
+    """Copy the routes into `points`, one after another, and add the derivative of their length to `gradient`."""
+    at = 0
+    for link in layout.links[: layout.summary[0].links]:
+        route = route_of(layout.points, link)
+        add_length_gradient(site, route, layout.anchors[link.first : link.first + link.count], 1.0, gradient)
+        for i in range(link.count):
+            points[at + i, 0], points[at + i, 1] = route[i, 0], route[i, 1]
+        at += link.count

@@ -12,6 +12,16 @@ from infield.model.parts import Station
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Routes:
+    """Those of an estimate's links, in their order. Each runs from its lower station number to its higher."""
+
+    lengths_m: NDArray[np.float64]
+    gradient: NDArray[np.float64]  # of their total length, for the turbines and then the substations
+    points: NDArray[np.float64]  # of one route after another
+    counts: NDArray[np.int32]  # of each route's points
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Estimate:
     """The cost of one placement. Gradients are in money per metre, with the layout held fixed.
 
@@ -25,6 +35,7 @@ class Estimate:
     substation_gradient: NDArray[np.float64]
     links: NDArray[np.int32]
     violations: tuple[str, ...] = ()
+    routes: Routes | None = None
 
 
 def checked_positions(

@@ -86,10 +86,13 @@ class EstimateRequest(_message.Message):
     SUBSTATIONS_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     WANT_RESULT_FIELD_NUMBER: _builtins.int
+    WANT_ROUTES_FIELD_NUMBER: _builtins.int
     estimator_key: _builtins.str
     """From an earlier response, to save sending the farm. A server that does not know it answers NOT_FOUND."""
     want_result: _builtins.bool
     """Asks for a result with cables and routes, in place of the gradients and links."""
+    want_routes: _builtins.bool
+    """Asks for the routes of the links too."""
     @_builtins.property
     def estimator(self) -> Global___Estimator: ...
     @_builtins.property
@@ -113,16 +116,57 @@ class EstimateRequest(_message.Message):
         substations: _arrays_pb2.Points | None = ...,
         start: _arrays_pb2.StationPairs | None = ...,
         want_result: _builtins.bool = ...,
+        want_routes: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["estimator", b"estimator", "estimator_key", b"estimator_key", "source", b"source", "start", b"start", "substations", b"substations", "turbines", b"turbines"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimator", b"estimator", "estimator_key", b"estimator_key", "source", b"source", "start", b"start", "substations", b"substations", "turbines", b"turbines", "want_result", b"want_result"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimator", b"estimator", "estimator_key", b"estimator_key", "source", b"source", "start", b"start", "substations", b"substations", "turbines", b"turbines", "want_result", b"want_result", "want_routes", b"want_routes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_source: _TypeAlias = _typing.Literal["estimator", "estimator_key"]  # noqa: Y015
     _WhichOneofArgType_source: _TypeAlias = _typing.Literal["source", b"source"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_source) -> _WhichOneofReturnType_source | None: ...
 
 Global___EstimateRequest: _TypeAlias = EstimateRequest  # noqa: Y015
+
+@_typing.final
+class Routes(_message.Message):
+    """Those of an estimate's links, in their order. Each runs from its lower station number to its higher."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LENGTHS_M_FIELD_NUMBER: _builtins.int
+    GRADIENT_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def lengths_m(self) -> _arrays_pb2.Numbers: ...
+    @_builtins.property
+    def gradient(self) -> _arrays_pb2.Points:
+        """Of their total length, for the turbines and then the substations."""
+
+    @_builtins.property
+    def points(self) -> _arrays_pb2.Points:
+        """Of one route after another."""
+
+    @_builtins.property
+    def counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How many of the points belong to each."""
+
+    def __init__(
+        self,
+        *,
+        lengths_m: _arrays_pb2.Numbers | None = ...,
+        gradient: _arrays_pb2.Points | None = ...,
+        points: _arrays_pb2.Points | None = ...,
+        counts: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "lengths_m", b"lengths_m", "points", b"points"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts", b"counts", "gradient", b"gradient", "lengths_m", b"lengths_m", "points", b"points"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Routes: _TypeAlias = Routes  # noqa: Y015
 
 @_typing.final
 class EstimateResponse(_message.Message):
@@ -136,6 +180,7 @@ class EstimateResponse(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     VIOLATIONS_FIELD_NUMBER: _builtins.int
     RESULT_FIELD_NUMBER: _builtins.int
+    ROUTES_FIELD_NUMBER: _builtins.int
     estimator_key: _builtins.str
     cost: _builtins.float
     valid: _builtins.bool
@@ -153,6 +198,10 @@ class EstimateResponse(_message.Message):
     def result(self) -> _result_pb2.Result:
         """Only with want_result."""
 
+    @_builtins.property
+    def routes(self) -> Global___Routes:
+        """Only with want_routes."""
+
     def __init__(
         self,
         *,
@@ -164,10 +213,11 @@ class EstimateResponse(_message.Message):
         links: _arrays_pb2.StationPairs | None = ...,
         violations: _abc.Iterable[_builtins.str] | None = ...,
         result: _result_pb2.Result | None = ...,
+        routes: Global___Routes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "links", b"links", "result", b"result", "substation_gradient", b"substation_gradient"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "links", b"links", "result", b"result", "routes", b"routes", "substation_gradient", b"substation_gradient"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "estimator_key", b"estimator_key", "gradient", b"gradient", "links", b"links", "result", b"result", "substation_gradient", b"substation_gradient", "valid", b"valid", "violations", b"violations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "estimator_key", b"estimator_key", "gradient", b"gradient", "links", b"links", "result", b"result", "routes", b"routes", "substation_gradient", b"substation_gradient", "valid", b"valid", "violations", b"violations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from infield.model import Estimate
+from infield.model.estimate import Routes
+from infield.v1 import service_pb2
 from infield.v1.service_pb2 import EstimateBatchResponse, EstimateResponse
 from infield.wire.arrays import pack, unpack, unpack_pairs
 
@@ -19,6 +21,10 @@ def estimate_to_message(estimate: Estimate) -> EstimateResponse:
     pack(message.gradient, estimate.gradient)
     pack(message.substation_gradient, estimate.substation_gradient)
     pack(message.links, estimate.links)
+    if routes := estimate.routes:
+        for field in ("lengths_m", "gradient", "points"):
+            pack(getattr(message.routes, field), getattr(routes, field))
+        message.routes.counts.extend(routes.counts.tolist())
     return message
 
 
@@ -30,7 +36,13 @@ def estimate_from_message(message: EstimateResponse) -> Estimate:
         substation_gradient=unpack_pairs("substation_gradient", message.substation_gradient),
         links=unpack_pairs("links", message.links),
         violations=tuple(message.violations),
+        routes=_routes(message.routes) if message.HasField("routes") else None,
     )
+
+
+def _routes(message: service_pb2.Routes) -> Routes:
+    gradient, points = unpack_pairs("gradient", message.gradient), unpack_pairs("points", message.points)
+    return Routes(unpack(message.lengths_m), gradient, points, np.array(message.counts, np.int32))
 
 
 def batch_to_message(estimates: Sequence[Estimate]) -> EstimateBatchResponse:

@@ -132,7 +132,7 @@ def _estimate(estimator: Estimator, request: pb.EstimateRequest) -> pb.EstimateR
             result = estimator.layout(turbines, substations, start=_start(request))
             cost = result.cost.total if result.cost else 0.0
             return pb.EstimateResponse(cost=cost, valid=result.valid, result=result_to_message(result))
-        estimate = estimator(turbines, substations, start=_start(request))
+        estimate = estimator(turbines, substations, start=_start(request), with_routes=request.want_routes)
     except InputError as error:
         # The estimator's arguments are turbines_xy and substations_xy.
         raise InputError(error.field.replace("_xy", ""), error.reason) from None

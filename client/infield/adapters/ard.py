@@ -1,0 +1,184 @@
+"""Stands in for Ard's `OptiwindnetCollection`. It needs OpenMDAO and networkx, which come with Ard."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import openmdao.api as om
+
+from infield.adapters.network import Network, Wiring, circle, fenced, own_farm, plain_farm
+from infield.adapters.network_rules import farm_keys, from_model_options, refuse_unknown
+from infield.adapters.tracker import Points
+from infield.model import Farm, InputError, Result
+
+__all__ = ["InfieldCollection"]
+
+_COLLECTION = ("max_turbines_per_string", "network_constraints", "model_options", "solver_name", "solver_options")
+# These say how long Ard's solver may work. No solver runs here, and they change nothing.
+_SOLVER_OPTIONS = ("time_limit", "mip_gap", "verbose")
+_ONE_SEARCH, _MOST_SEARCHES = 30, 12  # turbines, and seeds
+_KINDS = ("turbines", "substations")
+
+
+class InfieldCollection(om.ExplicitComponent):  # type: ignore[misc]
+    """Has the options, inputs and outputs of Ard's component. With a `farm` it also gives `cable_cost`."""
+
+    def initialize(self) -> None:
+        self.options.declare("modeling_options")
+        self.options.declare("farm", None, desc="an Infield farm or its file, in place of the collection's options")
+        self.options.declare("server", None, desc="the address of an Infield server, or a client", recordable=False)
+        self.options.declare("effort", "quick", values=("instant", "quick", "thorough"))
+        self.options.declare("seed", 0, types=int)
+        self.options.declare("exclusions", True, types=bool, desc="cables keep out of the site's exclusions")
+        self.graph: nx.Graph | None = None
+
+    def setup(self) -> None:
+        self.modeling_options = modeling = self.options["modeling_options"]
+        stations = _first_places(modeling)
+        self.N_turbines, self.N_substations = turbines, substations = tuple(map(len, stations))
+        source = self.options["farm"]
+        self._farm = (
+            _farm(modeling["collection"], *stations) if source is None else own_farm(source, turbines, substations)
+        )
+        self._obstacles = _exclusions(modeling["windIO_plant"]) if self.options["exclusions"] else []
+        self._fence(None)
+        for kind, xy in zip(_KINDS, stations, strict=True):
+            self.add_input(f"x_{kind}", xy[:, 0], units="m")
+            self.add_input(f"y_{kind}", xy[:, 1], units="m")
+        self.add_discrete_input("x_border", None)
+        self.add_discrete_input("y_border", None)
+        self.add_output("total_length_cables", 0.0, units="m")
+        if source is not None:
+            self.add_output("cable_cost", 0.0, desc="lifetime cost of the cables, in the farm's currency")
+        self.add_discrete_output("length_cables", np.zeros(turbines))
+        self.add_discrete_output("terse_links", np.full(turbines, -1))
+        self.add_discrete_output("load_cables", np.zeros(turbines))
+        self.add_discrete_output("max_load_cables", 0.0)
+        self.add_discrete_output("graph", None)
+        self.declare_partials("*", "*")
+
+    def compute(self, inputs: Any, outputs: Any, discrete_inputs: Any, discrete_outputs: Any) -> None:
+        stations = _stations(inputs)
+        xy = np.concatenate(stations)
+        if repeats := len(xy) - len(np.unique(xy @ np.array([1, 1j]))):
+            # Ard's users filter its warning by these words.
+            warnings.warn(f"{repeats} coincident turbines and/or substations in optiwindnet setup", stacklevel=1)
+        wiring = self._network_within(discrete_inputs).at(*stations)
+        loads = wiring.loads
+        outputs["total_length_cables"] = wiring.routes.lengths_m.sum()
+        if "cable_cost" in outputs:
+            outputs["cable_cost"] = wiring.estimate.cost
+        discrete_outputs["graph"] = self.graph = _graph(wiring, xy, loads, self._border)
+        discrete_outputs["terse_links"] = wiring.targets
+        discrete_outputs["length_cables"] = wiring.routes.lengths_m[: self.N_turbines]
+        discrete_outputs["load_cables"] = loads
+        discrete_outputs["max_load_cables"] = int(loads.max())
+
+    def compute_partials(self, inputs: Any, partials: Any, discrete_inputs: Any) -> None:
+        wiring = self._network_within(discrete_inputs).at(*_stations(inputs))
+        gradients = {"total_length_cables": wiring.routes.gradient}
+        if self.options["farm"] is not None:
+            gradients["cable_cost"] = wiring.cost_gradient
+        for output, gradient in gradients.items():
+            for kind, part in zip(_KINDS, np.split(gradient, [self.N_turbines]), strict=True):
+                partials[output, f"x_{kind}"], partials[output, f"y_{kind}"] = part.T
+
+    def layout(self) -> tuple[Farm, Result]:
+        """The farm as it was last placed and its layout, as `write_result` and `Client.optimise` take them."""
+        return self._network.layout()
+
+    def _network_within(self, discrete_inputs: Any) -> Network:
+        x, y = discrete_inputs["x_border"], discrete_inputs["y_border"]
+        if np.shape(x) != np.shape(y):
+            raise InputError("y_border", "must have as many values as x_border")
+        border = np.column_stack([x, y]) if x is not None and len(x) else None
+        if not np.array_equal(border, self._border):  # type: ignore[arg-type]
+            self._fence(border)
+        return self._network
+
+    def _fence(self, border: Points | None) -> None:
+        # Ard's solver is near the optimum at any size. To keep up, a larger farm is searched from more seeds.
+        searches = min(math.ceil((self.N_turbines / _ONE_SEARCH) ** 2), _MOST_SEARCHES)
+        effort, seed = self.options["effort"], self.options["seed"]
+        seeds = range(seed, seed + (searches if effort == "quick" else 1))
+        self._network = Network(fenced(self._farm, border, self._obstacles), self.options["server"], effort, seeds)
+        self._border = border
+
+
+def _stations(inputs: Any) -> list[Points]:
+    return [np.column_stack([inputs[f"x_{kind}"], inputs[f"y_{kind}"]]) for kind in _KINDS]
+
+
+def _first_places(modeling: Mapping[str, Any]) -> tuple[Points, Points]:
+    layout, farm = modeling["layout"], modeling["windIO_plant"]["wind_farm"]
+    given, zeros = farm.get("layouts", {}).get("coordinates", {}), np.zeros(layout["N_turbines"])
+    turbines = np.column_stack([layout.get(f"{axis}_turbines", given.get(axis, zeros)) for axis in "xy"])
+    places = [entry["electrical_substation"]["coordinates"] for entry in farm["electrical_substations"]]
+    substations = np.column_stack([np.hstack([place[axis] for place in places]) for axis in "xy"])
+    return turbines.astype(float), substations.astype(float)
+
+
+def _farm(collection: Mapping[str, Any], turbines: Points, substations: Points) -> Farm:
+    """One whose cost is its length."""
+    refuse_unknown("collection", collection, _COLLECTION)
+    refuse_unknown("collection.solver_options", collection.get("solver_options") or {}, _SOLVER_OPTIONS)
+    capacity = collection.get("max_turbines_per_string")
+    if not isinstance(capacity, Integral) or int(capacity) < 1:
+        raise InputError("collection.max_turbines_per_string", f"must be a whole number above 0, not {capacity!r:.40}")
+    if "network_constraints" not in collection:
+        field = "collection.model_options"
+        constraints = from_model_options(field, collection.get("model_options", {}), len(turbines), int(capacity))
+    elif "model_options" in collection:
+        raise InputError("collection", "give either network_constraints or model_options, not both")
+    else:
+        field, constraints = "collection.network_constraints", collection["network_constraints"]
+    keys = farm_keys(field, constraints, len(turbines), len(substations), int(capacity))
+    return plain_farm(turbines, substations, [{"name": "cable", "max_turbines": int(capacity), "price_per_m": 1}], keys)
+
+
+def _exclusions(plant: Mapping[str, Any]) -> list[Points]:
+    exclusions = plant.get("site", {}).get("exclusions") or {}
+    areas = [np.column_stack([polygon["x"], polygon["y"]]) for polygon in exclusions.get("polygons", ())]
+    if round_one := exclusions.get("circle"):
+        areas.append(circle([round_one["center"][axis] for axis in "xy"], round_one["radius"], outside=False))
+    return areas
+
+
+def _graph(wiring: Wiring, xy: Points, loads: Points, border: Points | None) -> nx.Graph:
+    """As OptiWindNet's plot and Ard's ORBIT wrapper read it.
+
+    The wrapper takes every node for a station. So a link that bends is one edge, of a kind that is not drawn, and its
+    route is in the overlay.
+    """
+    turbines, routes = len(loads), wiring.routes
+    node = [*range(turbines), *range(turbines - len(xy), 0)]
+    extra: list[Any] = [] if border is None else list(border)
+    graph, overlay, ends = nx.Graph(), nx.Graph(), np.cumsum(routes.counts)
+    # An edge names first the node that was added first, and the wrapper wants that to be the substation.
+    graph.add_nodes_from(node[turbines:], kind="oss")
+    graph.add_nodes_from((turbine, {"kind": "wtg", "load": int(load)}) for turbine, load in enumerate(loads))
+    for row, (tail, head) in enumerate(wiring.estimate.links.tolist()):
+        facts: dict[str, Any] = {"length": routes.lengths_m[row], "load": int(loads[row]) if row < turbines else 0}
+        if routes.counts[row] > 2:
+            first = turbines + len(extra)
+            extra += list(routes.points[ends[row] - routes.counts[row] + 1 : ends[row] - 1])
+            overlay.add_edges_from(
+                pairwise([node[min(tail, head)], *range(first, turbines + len(extra)), node[max(tail, head)]])
+            )
+            facts["kind"] = "bent"
+        graph.add_edge(node[tail], node[head], **facts)
+    graph.graph |= {
+        "T": turbines,
+        "R": len(xy) - turbines,
+        "B": len(extra),
+        "VertexC": np.vstack([xy[:turbines], *extra, xy[turbines:]]),
+        "border": None if border is None else turbines + np.arange(len(border)),
+        "overlay": overlay,
+        "max_load": int(loads.max()),
+    }
+    return graph

@@ -1,0 +1,167 @@
+"""Stands in for TopFarm's `WFNComponent`. It needs TopFarm."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from topfarm.cost_models.cost_model_wrappers import CostModelComponent
+
+from infield.adapters.network import Network, Wiring, circle, fenced, own_farm, plain_farm
+from infield.adapters.network_rules import farm_keys, from_model_options
+from infield.adapters.tracker import Points
+from infield.model import Effort, Farm, InputError, Result
+
+if TYPE_CHECKING:
+    from infield.client import Client
+
+__all__ = ["InfieldComponent"]
+
+_INPUTS = ("x", "y", "xs", "ys")
+
+
+class InfieldComponent(CostModelComponent):  # type: ignore[misc]
+    """Gives `cabling_cost`, `network_length` and `terse_links` from `x`, `y`, `xs` and `ys`.
+
+    `cables` are pairs of a number of turbines and a price a metre, or else an Infield farm or its file. Of a `router`
+    it takes the rules. `boundary` is a polygon or one of TopFarm's boundary constraints. Other keywords are those of
+    `CostModelComponent`.
+    """
+
+    def __init__(
+        self,
+        turbines_pos: ArrayLike,
+        substations_pos: ArrayLike,
+        cables: Any,
+        router: Any = None,
+        *,
+        boundary: Any = None,
+        obstacles: Sequence[ArrayLike] = (),
+        server: "str | Client | None" = None,
+        effort: Effort = "quick",
+        seed: int = 0,
+        **kwargs: Any,
+    ) -> None:
+        turbines, substations = _points("turbines_pos", turbines_pos), _points("substations_pos", substations_pos)
+        self._cost_factor = 1.0
+        if isinstance(cables, Farm | Mapping | str | PathLike):
+            if router is not None:
+                raise InputError("router", "cannot be honoured with a farm, which has its own rules")
+            farm = own_farm(cables, len(turbines), len(substations))
+        else:
+            types = _cable_types(cables)
+            if not any(cable["price_per_m"] for cable in types):  # The layout is then the shortest, and costs nothing.
+                types, self._cost_factor = [cable | {"price_per_m": 1} for cable in types], 0.0
+            sizes = len(turbines), len(substations), max(cable["max_turbines"] for cable in types)
+            farm = plain_farm(
+                turbines, substations, types, farm_keys("router", _constraints(router, *sizes[::2]), *sizes)
+            )
+        outline, excluded = _outlines(boundary)
+        self._network = Network(fenced(farm, outline, [*excluded, *obstacles]), server, effort, [seed])
+        super().__init__(
+            input_keys=list(zip(_INPUTS, (*turbines.T, *substations.T), strict=True)),
+            n_wt=len(turbines),
+            cost_function=self._outputs,
+            cost_gradient_function=self._gradients,
+            output_keys=[("cabling_cost", 0.0)],
+            additional_output=[("network_length", 0.0), ("terse_links", np.zeros(len(turbines)))],
+            **{"objective": False} | kwargs,
+        )
+
+    def setup(self) -> None:
+        super().setup()
+        self.declare_partials("network_length", _INPUTS)
+
+    def compute_partials(self, inputs: Any, partials: Any) -> None:
+        done = self.n_grad_eval
+        super().compute_partials(inputs, partials)
+        if self.n_grad_eval > done:
+            for name, values in zip(_INPUTS, self._by_input(self._latest.routes.gradient), strict=True):
+                partials["network_length", name] = values
+
+    def layout(self) -> tuple[Farm, Result]:
+        """The farm as it was last placed and its layout, as `write_result` and `Client.optimise` take them."""
+        return self._network.layout()
+
+    def _wiring(self, x: Points, y: Points, xs: Points, ys: Points) -> Wiring:
+        self._latest = self._network.at(np.array((x, y)).T, np.array((xs, ys)).T)
+        return self._latest
+
+    def _outputs(self, x: Points, y: Points, xs: Points, ys: Points, **_: Any) -> tuple[float, dict[str, Any]]:
+        wiring = self._wiring(x, y, xs, ys)
+        others = {"network_length": wiring.routes.lengths_m.sum(), "terse_links": wiring.targets}
+        return self._cost_factor * wiring.estimate.cost, others
+
+    def _gradients(self, x: Points, y: Points, xs: Points, ys: Points, **_: Any) -> list[Points]:
+        return self._by_input(self._cost_factor * self._wiring(x, y, xs, ys).cost_gradient)
+
+    def _by_input(self, gradient: Points) -> list[Points]:
+        return [*gradient[: self.n_wt].T, *gradient[self.n_wt :].T]
+
+
+def _points(field: str, positions: ArrayLike) -> Points:
+    points = np.array(positions, dtype=float)
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise InputError(field, f"must have the shape (n, 2), not {points.shape}")
+    return points
+
+
+def _cable_types(cables: Any) -> list[dict[str, Any]]:
+    entries = cables.tolist() if isinstance(cables, np.ndarray) else cables
+    try:
+        pairs: Any = [
+            (e, 0) if isinstance(e, Real) else e for e in ([entries] if isinstance(entries, Real) else entries)
+        ]
+        types = [
+            {"name": f"cable-{i}", "max_turbines": int(n), "price_per_m": float(p)} for i, (n, p) in enumerate(pairs, 1)
+        ]
+    except (TypeError, ValueError):
+        types = []
+    if not types or min(cable["max_turbines"] for cable in types) < 1:  # type: ignore[type-var, operator]
+        raise InputError("cables", "must be numbers of turbines from 1, pairs of that and a price a metre, or a farm")
+    return types
+
+
+def _constraints(router: Any, turbines: int, capacity: int) -> dict[str, Any]:
+    """The rules of one of OptiWindNet's routers. How it would search for a layout does not matter here."""
+    kind = type(router).__name__
+    if kind == "MILPRouter":
+        rules = from_model_options("router.model_options", dict(router.model_options or {}), turbines, capacity)
+    elif kind == "HGSRouter":
+        count = "feeders" if router.feeder_exact or router.balanced else "max_feeders"
+        rules = {"topology": "ringed" if router.ringed else "radial", "balanced": router.balanced}
+        rules[count] = router.feeder_limit or ("min" if router.balanced else None)
+    elif kind == "EWRouter":
+        rules = {"topology": {"radial_EW": "radial", "ringed": "ringed"}.get(router.method, "branched")}
+    elif router is None:
+        rules = {}
+    else:
+        raise InputError("router", f"a {kind} cannot be honoured: give an EWRouter, an HGSRouter, a MILPRouter or None")
+    # Straight feeders are allowed wherever segmented ones are, and are found much sooner.
+    return rules | {"feeder_route": "straight"}
+
+
+def _outlines(boundary: Any) -> tuple[ArrayLike | None, list[ArrayLike]]:
+    """The polygon that cables stay in, and those that they stay out of."""
+    if hasattr(boundary, "radius"):
+        return circle(boundary.center, boundary.radius, outside=True), []
+    kind = getattr(boundary, "boundary_type", None)
+    if kind is None:
+        return boundary, []
+    if kind == "polygon":
+        return boundary.boundary, []
+    if kind != "multi_polygon":
+        if kind == "turbine_specific":
+            raise InputError("boundary", "turbine_specific cannot be honoured: give the cables a polygon and obstacles")
+        return boundary.get_comp(1).xy_boundary, []
+    area = shapely.Polygon()
+    for zone in boundary.zones:  # A later zone is laid over those before.
+        area = (area.union if zone.incl else area.difference)(shapely.Polygon(zone.boundary))
+    if not isinstance(area, shapely.Polygon) or area.is_empty:
+        raise InputError(
+            "boundary", "zones in several parts cannot be honoured, since cables must join them: give obstacles"
+        )
+    return np.array(area.exterior.coords), [np.array(hole.coords) for hole in area.interiors]
