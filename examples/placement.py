@@ -70,10 +70,8 @@ def draw(axes, title, xy):
 
 spacing = NonlinearConstraint(lambda km: pdist(km.reshape(-1, 2)), SPACING_M / 1e3, np.inf)
 km = start.ravel() / 1e3
-for _ in range(2):
-    cables.reset()  # Between rounds, look for a new layout.
-    bounds = [(0, SIDE_M / 1e3)] * len(km)
-    km = minimize(loss, km, jac=loss_gradient, bounds=bounds, constraints=spacing, options={"maxiter": 25}).x
+bounds = [(0, SIDE_M / 1e3)] * len(km)
+km = minimize(loss, km, jac=loss_gradient, bounds=bounds, constraints=spacing, options={"maxiter": 50}).x
 
 figure = Figure(figsize=(11, 5.2), layout="constrained")
 before, after = figure.subplots(1, 2, sharey=True)
