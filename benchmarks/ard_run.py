@@ -17,7 +17,7 @@ DIAMETER_M = 130.0
 
 def modeling_options(turbines, substations, **collection):
     """With the collection options of Ard's examples, unless others are given."""
-    places = [{"electrical_substation": {"coordinates": {"x": [x], "y": [y]}}} for x, y in substations]
+    places = [{"electrical_substation": {"coordinates": {"x": x, "y": y}}} for x, y in substations]
     x, y = np.array(turbines, float).T
     usual = {
         "max_turbines_per_string": 8,

@@ -93,6 +93,7 @@ def test_a_rings_spare_counts_in_the_total_and_changes_no_shape():
         ({"network_constraints": {"feeders": "min+1"}}, "network_constraints.feeders"),
         ({"network_constraints": {"substation_feeders": 2}}, "network_constraints.substation_feeders"),
         ({"network_constraints": {"max_feeders": 1}}, "network_constraints.max_feeders"),
+        ({"network_constraints": {"max_substation_feeders": 1}}, "network_constraints.max_substation_feeders"),
         ({"solver_options": {"options": {"mip_rel_gap": 0}}}, "solver_options.options"),
         ({"colour": "red"}, "colour"),
     ],
@@ -111,6 +112,20 @@ def test_a_farm_gives_its_lifetime_cost_in_the_process_and_from_a_server(server,
     assert_exact_partials(there)
     with pytest.raises(InputError, match="the model has 6 and 2"):
         run([(0, 0), (1, 1)], options={"farm": path})
+
+
+def test_a_border_is_widened_for_a_substation_and_a_turbine_outside_still_has_its_layout():
+    problem = run()
+    problem["x_border"], problem["y_border"] = np.array([700, 2700, 2700, 700]), np.array([0, 0, 1200, 1200])
+    problem.run_model()
+    assert problem.model.collection.layout()[1].valid
+    problem["x_turbines"] = TURBINES[:, 0] + 0.01
+    with pytest.warns(match="T3 stands outside the boundary"):
+        problem.run_model()
+    result = problem.model.collection.layout()[1]
+    assert result.status == "invalid" and result.cost.total == pytest.approx(
+        problem["total_length_cables"][0], rel=1e-4
+    )
 
 
 def test_turbines_on_top_of_each_other_get_a_warning_and_a_length():

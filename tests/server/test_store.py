@@ -75,8 +75,8 @@ def test_a_file_that_is_no_store_is_named(tmp_path):
 
 def test_retention_removes_ended_jobs_with_their_farms_and_no_others(tmp_path):
     store, waiting = Store(tmp_path), new_job()
-    store.add("", "", waiting, b"farm")
-    store.add("", "", record.ended(new_job(), "gap"), b"farm")
+    store.add("", "", (waiting, b"farm"))
+    store.add("", "", (record.ended(new_job(), "gap"), b"farm"))
     assert store.delete_ended_before(time.time() - 60) == 0
     assert store.delete_ended_before(time.time() + 60) == 1
     store.close()

@@ -100,6 +100,13 @@ def test_a_sited_result_is_read_back_as_a_layout_and_as_an_overlay(sited_farm, t
     assert [(s.id, s.x, s.siting) for s in moved.substations] == [
         (p.id, p.x, farm.substations[0].siting) for p in result.substations
     ]
+    built = dump(tmp_path, "built.json", {"existing": [{"from": "T1", "to": "S1", "cable": "thick"}]})
+    with pytest.raises(InputError, match="moves the substations, but S1 has existing cables"):
+        read_farm(tmp_path / "farm.json", overlays=[tmp_path / "sited.json", built])
+    with pytest.warns(match="has no substation 'S2'"):
+        read_farm(
+            dump(tmp_path, "two.json", farm_data(substations=[(0, 0), (9, 9)])), overlays=[tmp_path / "sited.json"]
+        )
     with pytest.raises(InputError, match="lay it over its farm"):
         read_farm(tmp_path / "sited.json")
 
@@ -112,7 +119,7 @@ def test_files_have_the_new_place_and_the_picture_has_the_map(sited_farm, tmp_pa
     assert list(book["Bill of materials"].values)[-1][4] == pytest.approx(result.cost.total)
     axes = figure(farm, result).axes[0]
     legend = [text.get_text() for text in axes.get_legend().get_texts()]
-    assert {"given place", "straight line of export"} < set(legend) and any("up to 0.5 %" in text for text in legend)
+    assert "straight line of export" in legend and any("up to 0.5 %" in text for text in legend)
     assert len(axes.images) == 1
 
 

@@ -128,6 +128,16 @@ def test_a_siting_job_gives_places_that_evaluate_and_a_start_honour(client):
     assert all(d.result.substations == (Place("S1", 0, 0),) for d in rows.wait().designs)
 
 
+def test_a_design_that_cannot_take_new_places_keeps_its_own_and_may_still_win(client):
+    built = make_farm(existing=[{"from": "T1", "to": "S1", "cable": "thick"}])
+    west = make_farm(substations=[(0, 0, {"siting": {"area": box(-500, -500, 300, 500)}})])
+    dear = make_farm(installation_per_m=900)
+    for choices in ({"substations": [Place("S1", 1300, -300)]}, {"site": True, "time_limit": 1}):
+        comparison = client.compare({"dear": dear, "built": built, "west": west}, **choices).wait()
+        assert all(design.result.valid for design in comparison.designs) and comparison.winner.name != "dear"
+        assert comparison.designs[1].sited_farm == built and "existing" in comparison.designs[1].result.warnings[-1]
+
+
 def test_studies_survive_a_kill_and_a_drain(tmp_path):
     with Server(tmp_path, "--workers", 2, "--job-nice", 0) as server, server.client() as client:
         siting = client.site(ROOMY, **ENDLESS | {"time_limit": 6})

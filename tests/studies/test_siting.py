@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import shapely
+from scipy.spatial.distance import pdist
 
 from benchmarks.truth import without_the_heuristic
 from infield.exact import optimise
@@ -115,7 +116,7 @@ def test_a_given_place_is_kept_where_there_is_no_room_unless_siting_forbids_it()
     turbines = [(0, 0), (400, 0), (0, 400), (400, 400)]
     result = first_sited_layout(make_farm(turbines, [(200, 210)]), 0)
     assert result.substations == (Place("S1", 200, 210),) and "lower siting.min_distance_m" in result.warnings[0]
-    with pytest.raises(InputError, match=r"substations\[0\].siting: siting has no room for S1"):
+    with pytest.raises(InputError, match=r"substations\[0\].siting: no place for S1"):
         first_sited_layout(make_farm(turbines, [(200, 210, {"siting": {}})]), 0)
 
 
@@ -126,8 +127,9 @@ def test_a_given_place_outside_the_boundary_is_only_for_forms_sake():
 
 def test_existing_cables_hold_their_substation():
     existing = [{"from": "T1", "to": "S1", "cable": "thick"}]
-    with pytest.raises(InputError, match="S1 has existing cables"):
-        first_sited_layout(make_farm(existing=existing), 0)
+    first = first_sited_layout(make_farm(existing=existing), 0)
+    assert "S1 has existing cables" in first.warnings[-1]
+    assert study(make_farm(existing=existing), best=first).substations == (Place("S1", 0, 0),)
     result = study(with_copies(make_farm(existing=existing), 2), time_limit=1)
     assert result.valid and result.substations[0] == Place("S1", 0, 0) and result.substations[1].id == "S1-2"
 
@@ -139,6 +141,12 @@ def test_that_no_layout_exists_is_claimed_only_if_it_holds_for_every_place():
     assert first_sited_layout(make_farm(substations=[(0, 0, {"max_feeders": 1})]), 0).status == "infeasible"
     reachable = make_farm(substations=[(-9000, 0)], rules={"max_link_m": 1200})
     assert study(reachable, time_limit=1).valid
+
+
+def test_substations_that_export_pulls_to_one_point_keep_apart():
+    farm = make_farm(substations=[(0, 0, {"max_mw": 3, **FAR_OFF[0][2]})], export=EXPORT | {"price_per_m": 9000})
+    result = study(with_copies(farm, 3), time_limit=1)
+    assert result.valid and pdist([place(result, i) for i in range(3)]).min() >= 100
 
 
 def test_places_that_have_a_bound_are_final():

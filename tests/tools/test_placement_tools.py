@@ -70,7 +70,7 @@ def test_ards_orbit_wrapper_and_plot_read_a_graph_with_bends():
     assert sum(np.linalg.norm(b - a) for a, b in drawn) == pytest.approx(problem["total_length_cables"][0])
 
 
-@pytest.mark.parametrize("cables", [3, [2, 3], [(2, 100), (3, 150)], np.array([(2, 100.0), (3, 150.0)])])
+@pytest.mark.parametrize("cables", [3, [2, 3], [(2, 100), (3, 150)], np.array([(2, 100), (3, 150)])])
 def test_topfarms_inputs_and_outputs_are_ours_and_its_cables_no_cheaper(cables):
     theirs, ours = (run(kind(TURBINES, SUBSTATIONS, cables)) for kind in (WFNComponent, InfieldComponent))
     assert variables(ours) == variables(theirs) and ours["terse_links"].min() == -1
@@ -95,6 +95,9 @@ def test_topfarms_zones_are_kept_to():
     for fence in (CircleBoundaryConstraint((1500, 500), 1600), XYBoundaryConstraint(box(0, 0, 2700, 1150))):
         farm, result = run(InfieldComponent(TURBINES, SUBSTATIONS, 3, boundary=fence)).model.collection.layout()
         assert farm.boundary and result.valid
+    road = XYBoundaryConstraint([zones[0], ExclusionZone(WRECK[:3], lambda: 20, "line")], boundary_type="multi_polygon")
+    with pytest.raises(InputError, match="a line cannot be honoured"):
+        InfieldComponent(TURBINES, SUBSTATIONS, 3, boundary=road)
 
 
 def test_a_routers_rules_are_taken_or_refused_by_name():

@@ -46,7 +46,7 @@ class InfieldCollection(om.ExplicitComponent):  # type: ignore[misc]
             _farm(modeling["collection"], *stations) if source is None else own_farm(source, turbines, substations)
         )
         self._obstacles = _exclusions(modeling["windIO_plant"]) if self.options["exclusions"] else []
-        self._fence(None)
+        self._fence(None, stations[1])
         for kind, xy in zip(_KINDS, stations, strict=True):
             self.add_input(f"x_{kind}", xy[:, 0], units="m")
             self.add_input(f"y_{kind}", xy[:, 1], units="m")
@@ -68,7 +68,7 @@ class InfieldCollection(om.ExplicitComponent):  # type: ignore[misc]
         if repeats := len(xy) - len(np.unique(xy @ np.array([1, 1j]))):
             # Ard's users filter its warning by these words.
             warnings.warn(f"{repeats} coincident turbines and/or substations in optiwindnet setup", stacklevel=1)
-        wiring = self._network_within(discrete_inputs).at(*stations)
+        wiring = self._network_within(inputs, discrete_inputs).at(*stations)
         loads = wiring.loads
         outputs["total_length_cables"] = wiring.routes.lengths_m.sum()
         if "cable_cost" in outputs:
@@ -80,7 +80,7 @@ class InfieldCollection(om.ExplicitComponent):  # type: ignore[misc]
         discrete_outputs["max_load_cables"] = int(loads.max())
 
     def compute_partials(self, inputs: Any, partials: Any, discrete_inputs: Any) -> None:
-        wiring = self._network_within(discrete_inputs).at(*_stations(inputs))
+        wiring = self._network_within(inputs, discrete_inputs).at(*_stations(inputs))
         gradients = {"total_length_cables": wiring.routes.gradient}
         if self.options["farm"] is not None:
             gradients["cable_cost"] = wiring.cost_gradient
@@ -92,21 +92,23 @@ class InfieldCollection(om.ExplicitComponent):  # type: ignore[misc]
         """The farm as it was last placed and its layout, as `write_result` and `Client.optimise` take them."""
         return self._network.layout()
 
-    def _network_within(self, discrete_inputs: Any) -> Network:
+    def _network_within(self, inputs: Any, discrete_inputs: Any) -> Network:
         x, y = discrete_inputs["x_border"], discrete_inputs["y_border"]
         if np.shape(x) != np.shape(y):
             raise InputError("y_border", "must have as many values as x_border")
         border = np.column_stack([x, y]) if x is not None and len(x) else None
         if not np.array_equal(border, self._border):  # type: ignore[arg-type]
-            self._fence(border)
+            self._fence(border, _stations(inputs)[1])
         return self._network
 
-    def _fence(self, border: Points | None) -> None:
+    def _fence(self, border: Points | None, substations: Points) -> None:
         # Ard's solver is near the optimum at any size. To keep up, a larger farm is searched from more seeds.
         searches = min(math.ceil((self.N_turbines / _ONE_SEARCH) ** 2), _MOST_SEARCHES)
         effort, seed = self.options["effort"], self.options["seed"]
         seeds = range(seed, seed + (searches if effort == "quick" else 1))
-        self._network = Network(fenced(self._farm, border, self._obstacles), self.options["server"], effort, seeds)
+        self._network = Network(
+            fenced(self._farm, substations, border, self._obstacles), self.options["server"], effort, seeds
+        )
         self._border = border
 
 
@@ -120,6 +122,9 @@ def _first_places(modeling: Mapping[str, Any]) -> tuple[Points, Points]:
     turbines = np.column_stack([layout.get(f"{axis}_turbines", given.get(axis, zeros)) for axis in "xy"])
     places = [entry["electrical_substation"]["coordinates"] for entry in farm["electrical_substations"]]
     substations = np.column_stack([np.hstack([place[axis] for place in places]) for axis in "xy"])
+    for key, count in (("N_turbines", len(turbines)), ("N_substations", len(substations))):
+        if layout[key] != count:
+            raise InputError(f"layout.{key}", f"is {layout[key]}, but there are {count} positions")
     return turbines.astype(float), substations.astype(float)
 
 
@@ -132,11 +137,11 @@ def _farm(collection: Mapping[str, Any], turbines: Points, substations: Points) 
         raise InputError("collection.max_turbines_per_string", f"must be a whole number above 0, not {capacity!r:.40}")
     if "network_constraints" not in collection:
         field = "collection.model_options"
-        constraints = from_model_options(field, collection.get("model_options", {}), len(turbines), int(capacity))
+        constraints = from_model_options(field, collection.get("model_options") or {}, len(turbines), int(capacity))
     elif "model_options" in collection:
         raise InputError("collection", "give either network_constraints or model_options, not both")
     else:
-        field, constraints = "collection.network_constraints", collection["network_constraints"]
+        field, constraints = "collection.network_constraints", collection["network_constraints"] or {}
     keys = farm_keys(field, constraints, len(turbines), len(substations), int(capacity))
     return plain_farm(turbines, substations, [{"name": "cable", "max_turbines": int(capacity), "price_per_m": 1}], keys)
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from infield.adapters.tracker import Points, Tracker
-from infield.model import Effort, Estimate, Farm, InputError, Result
+from infield.model import Effort, Estimate, Farm, InputError, Link, Result
 from infield.model.estimate import Routes
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Wiring:
 class Network:
     def __init__(self, farm: Farm, server: "str | Client | None", effort: Effort, seeds: Sequence[int]) -> None:
         self.farm, self._warned = farm, False
-        make = _estimator_maker(server)
+        make, self._evaluate = _calls(server)
         self._estimators = [make(farm, effort=effort, seed=seed) for seed in seeds]
         self._tracker = Tracker([partial(estimator, with_routes=True) for estimator in self._estimators])
         self._placed: tuple[Points, Points] | tuple[()] = ()
@@ -76,7 +76,13 @@ class Network:
         data = self.farm.to_mapping()
         for station in (*data["turbines"], *data["substations"]):
             station["x"], station["y"] = next(stations)
-        return Farm.from_mapping(data), self._estimators[0].layout(*self._placed, start=self._tracker.estimate)
+        farm, estimate = Farm.from_mapping(data), self._tracker.estimate
+        if estimate is None or estimate.valid:
+            return farm, self._estimators[0].layout(*self._placed, start=estimate)
+        # Asked for a layout here, an estimator might only prove that none is valid.
+        ids, turbines = [station.id for station in farm.stations], len(farm.turbines)
+        links = [Link(ids[a], ids[b], load=None if row < turbines else 0) for row, (a, b) in enumerate(estimate.links)]
+        return farm, self._evaluate(farm, links)
 
 
 def plain_farm(
@@ -109,12 +115,21 @@ def own_farm(source: FarmSource, turbines: int, substations: int) -> Farm:
     return farm
 
 
-def fenced(farm: Farm, boundary: ArrayLike | None, obstacles: Sequence[ArrayLike]) -> Farm:
-    """With this boundary in place of its own, and these obstacles too."""
-    if boundary is None and not len(obstacles):
-        return farm
-    data = farm.to_mapping() | ({} if boundary is None else {"boundary": np.asarray(boundary).tolist()})
-    return Farm.from_mapping(data | {"obstacles": [*farm.obstacles, *(np.asarray(one).tolist() for one in obstacles)]})
+def fenced(farm: Farm, substations: Points, boundary: Any, obstacles: Iterable[Any]) -> Farm:
+    """With this boundary in place of its own, widened to any substation outside it, and these obstacles too."""
+    more = list(map(_vertices, obstacles))
+    changes = {"obstacles": [*farm.obstacles, *more]} if more else {}
+    if boundary is not None:
+        from infield.formats.checks.widening import boundary_reaching
+
+        farm = Farm.from_mapping(farm.to_mapping() | {"boundary": _vertices(boundary)})
+        xy = np.concatenate([farm.positions()[: len(farm.turbines)], substations])
+        changes["boundary"] = boundary_reaching(farm, xy, range(len(farm.turbines), len(xy)))
+    return Farm.from_mapping(farm.to_mapping() | changes) if changes else farm
+
+
+def _vertices(polygon: Any) -> Any:
+    return np.asarray(polygon.exterior.coords if hasattr(polygon, "exterior") else polygon).tolist()
 
 
 def circle(centre: ArrayLike, radius: float, *, outside: bool) -> Points:
@@ -124,11 +139,14 @@ def circle(centre: ArrayLike, radius: float, *, outside: bool) -> Points:
     return np.asarray(centre) + radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _estimator_maker(server: "str | Client | None") -> Callable[..., Any]:
+def _calls(server: "str | Client | None") -> tuple[Callable[..., Any], Callable[[Farm, Sequence[Link]], Result]]:
+    """What makes an estimator, and what evaluates a layout."""
     if server is None:
+        from infield.costing.evaluation import evaluate
         from infield.heuristics import Estimator
 
-        return Estimator
+        return Estimator, evaluate
     from infield.client import Client
 
-    return (Client(server, token=os.environ.get("INFIELD_TOKEN")) if isinstance(server, str) else server).estimator
+    client = Client(server, token=os.environ.get("INFIELD_TOKEN")) if isinstance(server, str) else server
+    return client.estimator, client.evaluate

@@ -60,6 +60,15 @@ def farm_keys(
         _for_each(f"{field}.{key}", given.get(key), substations)
         for key in ("max_substation_feeders", "max_substation_loads")
     ]
+    taken = sum(
+        min((feeders or turbines) * capacity, math.floor(load or turbines))
+        for feeders, load in zip(*limits, strict=True)
+    )
+    if taken < turbines:
+        key = "max_substation_loads" if "max_substation_loads" in given else "max_substation_feeders"
+        raise InputError(
+            f"{field}.{key}", f"cannot be honoured: the substations then take {taken} turbines of {turbines}"
+        )
     rules = {
         "topology": topology,
         "detours": route == "segmented",

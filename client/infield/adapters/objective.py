@@ -33,7 +33,8 @@ class CableCost:
         self._turbines = len(estimator.farm.turbines)
         self._tracker = Tracker([estimator])
         stations = estimator.farm.positions().ravel()
-        self.x0, self._fixed = np.split(stations, [len(stations) if move_substations else 2 * self._turbines])
+        self.x0 = stations[: None if move_substations else 2 * self._turbines]
+        self._fixed = stations[len(self.x0) :]
 
     @property
     def estimate(self) -> Estimate | None:

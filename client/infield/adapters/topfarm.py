@@ -39,7 +39,7 @@ class InfieldComponent(CostModelComponent):  # type: ignore[misc]
         router: Any = None,
         *,
         boundary: Any = None,
-        obstacles: Sequence[ArrayLike] = (),
+        obstacles: Sequence[Any] | None = None,
         server: "str | Client | None" = None,
         effort: Effort = "quick",
         seed: int = 0,
@@ -60,7 +60,12 @@ class InfieldComponent(CostModelComponent):  # type: ignore[misc]
                 turbines, substations, types, farm_keys("router", _constraints(router, *sizes[::2]), *sizes)
             )
         outline, excluded = _outlines(boundary)
-        self._network = Network(fenced(farm, outline, [*excluded, *obstacles]), server, effort, [seed])
+        self._network = Network(
+            fenced(farm, substations, outline, [*excluded, *(() if obstacles is None else obstacles)]),
+            server,
+            effort,
+            [seed],
+        )
         super().__init__(
             input_keys=list(zip(_INPUTS, (*turbines.T, *substations.T), strict=True)),
             n_wt=len(turbines),
@@ -120,8 +125,8 @@ def _cable_types(cables: Any) -> list[dict[str, Any]]:
         ]
     except (TypeError, ValueError):
         types = []
-    if not types or min(cable["max_turbines"] for cable in types) < 1:  # type: ignore[type-var, operator]
-        raise InputError("cables", "must be numbers of turbines from 1, pairs of that and a price a metre, or a farm")
+    if not types or any(turbines < 1 or turbines % 1 for turbines, _ in pairs):
+        raise InputError("cables", "must be whole numbers of turbines, pairs of that and a price a metre, or a farm")
     return types
 
 
@@ -159,6 +164,10 @@ def _outlines(boundary: Any) -> tuple[ArrayLike | None, list[ArrayLike]]:
         return boundary.get_comp(1).xy_boundary, []
     area = shapely.Polygon()
     for zone in boundary.zones:  # A later zone is laid over those before.
+        if zone.geometry_type != "polygon":
+            raise InputError(
+                "boundary", f"a {zone.geometry_type} cannot be honoured as a zone: leave it out, or give its outline"
+            )
         area = (area.union if zone.incl else area.difference)(shapely.Polygon(zone.boundary))
     if not isinstance(area, shapely.Polygon) or area.is_empty:
         raise InputError(

@@ -122,8 +122,10 @@ def _costs(farm: Farm, result: Result) -> str:
     rivals = {"start": result.start_cost, "heuristic": result.heuristic_cost, "given places": result.unmoved_cost}
     for name, before in rivals.items():
         if before and result.valid:
-            share = f"{percent(1 - cost.total / before)} of {money(before, farm)}"
-            rows.append((f"Saving over the {name}", money(before - cost.total, farm), share))
+            saving, ruled_out = before - cost.total, name == "given places" and before < cost.total
+            title, saving = ("Extra", -saving) if ruled_out else ("Saving", saving)
+            share = f"{percent(saving / before)} of {money(before, farm)}" + ", which were not allowed" * ruled_out
+            rows.append((f"{title} over the {name}", money(saving, farm), share))
     return _table(rows, "<><")
 
 
@@ -188,6 +190,8 @@ def _search(result: Result) -> str:
             lines.append(f"The search ended{after}: {WHY_A_GAP_REMAINS}.")
         else:
             lines.append(f"The search {_STOPPED[result.stop_reason]}{after}.")
+        if result.stop_reason == "time_limit" and result.lower_bound is None:
+            lines.append("That was too soon for a lower bound.")
     return "\n".join(lines)
 
 

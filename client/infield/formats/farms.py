@@ -1,6 +1,7 @@
 """One farm from a file and the partial farms that are laid over it."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,9 +22,10 @@ from infield.formats.partial_farm import STATION_KEYS, TOLL_KEYS, PartialFarm
 from infield.formats.readers import read_partial_farms
 from infield.formats.surveys.cropping import read_seabed
 from infield.formats.surveys.grids import survey_of_points
-from infield.formats.text import PathLike, apart_from, fault, warn
+from infield.formats.text import PathLike, apart_from, fault, some, warn
 from infield.model import Farm, InputError
 from infield.model.seabed import Seabed
+from infield.model.siting import places_of, sited
 
 # An overlay that gives one of these alternatives takes the others away.
 _RIVALS = {
@@ -52,7 +54,17 @@ def inspect_farm(
     """As `read_farm`, with an account of the files. Unless `whole`, the farm may lack cables and substations."""
     with apart_from(outputs):
         sources, choices = read_partial_farms(*map(Path, (path, *overlays)))
-        return replace(reading_of(sources, whole=whole), _choices=choices)
+        reading = replace(reading_of(sources, whole=whole), _choices=choices)
+    mover = reading._owners.get("substations")
+    if mover and mover.sited and reading.farm.existing:
+        others = [file for file in map(Path, overlays) if not any(s.sited and s.path == file for s in sources)]
+        with warnings.catch_warnings(action="ignore"):  # They have just been given.
+            unmoved = inspect_farm(path, overlays=others, whole=whole).farm
+        try:
+            sited(unmoved, places_of(reading.farm))
+        except InputError as error:
+            raise fault(mover.path, f"moves the substations, but {error.reason}") from None
+    return reading
 
 
 def reading_of(sources: Sequence[PartialFarm], *, whole: bool = True) -> Reading:
@@ -142,6 +154,8 @@ def _move_substations(data: dict[str, Any], owners: dict[str, PartialFarm], sour
     if not (isinstance(old, list) and old and all(isinstance(station, dict) for station in old)):
         raise fault(source.path, "is a result, not a farm: lay it over its farm with --with, to move the substations")
     numbers = {str(station.get("id")): i for i, station in enumerate(old)}
+    if gone := [name for name in numbers if all(place["id"] != name for place in source.data["substations"])]:
+        warn(source.path, f"has no substation {some(gone)}, which the farm so loses")
     sitings = [owners.pop(f"substations[{i}].siting", owners["substations"]) for i in range(len(old))]
     data["substations"], owners["substations"] = [], source
     for i, place in enumerate(source.data["substations"]):

@@ -185,7 +185,11 @@ def savings(result: Result) -> list[tuple[str, float, float]]:
     rivals = (
         ("start layout", result.start_cost),
         ("heuristic layout", result.heuristic_cost),
-        ("layout at the given places", result.unmoved_cost),
+        # They are cheaper only if the study ruled them out.
+        (
+            "layout at the given places",
+            result.unmoved_cost if (result.unmoved_cost or 0) >= result.cost.total else None,
+        ),
     )
     return [(name, cost, cost - result.cost.total) for name, cost in rivals if cost]
 

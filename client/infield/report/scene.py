@@ -153,7 +153,11 @@ def build_scene(farm: Farm | None, result: Result | None) -> Scene:
         zones=zone_styles(farm, low, high) if farm else [],
         crossings=crossing_styles(farm, low, high) if farm else [],
         passes=paid_passes(farm, result) if farm and result else [],
-        given={name: at for name, at in given.items() if at != substations.get(name)},
+        given={
+            name: at
+            for name, at in given.items()
+            if at != substations.get(name) and all(low[i] <= at[i] <= high[i] for i in (0, 1))
+        },
         exports=[(at, shore) for at in substations.values()] if shore else [],
     )
 

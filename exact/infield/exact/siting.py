@@ -153,7 +153,7 @@ class _Study:
             chart, began = Chart(leader, plan, moved, cells), self._seconds
 
             def work(prospector: Prospector, chart: Chart = chart, began: float = began) -> bool:
-                return self._seconds - began < seconds * (1 if chart.is_whole else 3) and chart.step(prospector)
+                return self._seconds - began < seconds * (1 if chart.is_whole else 2) and chart.step(prospector)
 
             self._together(prospectors, work)
             best = min(chart.plans.values(), key=lambda found: found.rank, default=plan)

@@ -9,9 +9,8 @@ from infield.heuristics.workspace import Workspace
 
 _REPAIRS = 12
 _SWEEPS = 24
-_AGREEING = 3  # runs that end on the best layout, after which a longer one adds next to nothing
 _QUICK_WORK = 10  # times that of `instant`
-_MELTINGS = 32
+_MELTINGS, _WAYS_ROUND = 32, 16
 _STRING_TRIALS = 20  # for each turbine, in place of local search
 # A detour is thought to cost these multiples of its least, in turn.
 _DETOUR_WEIGHTS = (4.0, 1.5, 8.0, 2.5)
@@ -65,11 +64,17 @@ def quick(workspace: Workspace) -> Candidate:
         workspace.restore(best)
         workspace.anneal(300 * min(size, 100), hot=1.2, region=100, afresh=True)
         best = best.or_better(workspace.appraise())
-    if best.faults or sum(not best.beats(run) for run in runs) < _AGREEING:
+    if best.faults or any(best.beats(run) for run in runs):  # Where all agree, a longer run adds next to nothing.
         best = best.or_better(workspace.anneal_from(best, 3 * trials, hot=hot))
     for weight in _DETOUR_WEIGHTS if workspace.rulebook.detours else ():
         workspace.weigh_detours(weight)
         best = best.or_better(workspace.anneal_from(best, trials, hot=hot))
+    # Sweeps go by bearing, which misleads where cables must go far round a polygon.
+    for number in range(_WAYS_ROUND if workspace.goes_far_round(best) else 0):
+        workspace.weigh_detours(0.1 * 20 ** (number % 4 / 3))
+        workspace.restore(best)
+        workspace.anneal(250 * min(size, 25), hot=0.3 if number % 2 else 0.5, region=25, afresh=True)
+        best = best.or_better(workspace.appraise())
     # The search does not see whether lanes fit, so it tries other layouts until they do.
     for start in starts if workspace.rulebook.detours and workspace.repairable else ():
         if best.faults:

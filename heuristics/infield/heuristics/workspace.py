@@ -22,6 +22,7 @@ from infield.heuristics.strings.reworking import rework
 from infield.heuristics.strings.state import has_strings, new_strings
 
 _KEPT_OFFERS = 16
+_FAR_ROUND = 1.05
 # About as much work as a round over strings is.
 _TRIALS_PER_ROUND = 25
 # In the router's steps. Polygons earn more, since a search cannot tell their corners from those of stations.
@@ -94,6 +95,14 @@ class Workspace:
         if candidate is not self._shown:
             self.load(candidate.ends)
             self.appraise()
+
+    def goes_far_round(self, candidate: Candidate) -> bool:
+        """Whether a polygon makes one of its links much longer than the straight line."""
+        if not len(self.search.site.corners):
+            return False
+        self.show(candidate)
+        straight_m = np.linalg.norm(np.subtract(*self.search.xy[candidate.ends.T]), axis=1)
+        return bool((self.layout.links["length_m"][: len(straight_m)] > _FAR_ROUND * straight_m + 1).any())
 
     def _priced(self, prices: NDArray[np.float64]) -> Search:
         """The same arrays with other prices."""

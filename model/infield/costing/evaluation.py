@@ -180,4 +180,6 @@ def _route(field: str, points: Sequence[tuple[float, float]], tail: Floats, head
     for candidate in (route, route[::-1].copy()):
         if max(math.dist(candidate[0], tail), math.dist(candidate[-1], head)) <= TOUCH_M:
             return candidate
-    raise InputError(field, "does not join the link's stations; leave the route out to have one found")
+    raise InputError(
+        field, "does not join the link's stations: have they moved? If not, leave it out to have one found"
+    )

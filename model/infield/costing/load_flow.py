@@ -61,7 +61,7 @@ def solve_load_flow(farm: Farm, links: Records[LaidLink]) -> Flows:
         voltage_rise=max(0.0, float(voltage_pu.max()) - busbar_pu),
         max_loading=None if np.isnan(loading).all() else float(np.nanmax(loading)),
         # From the lines: a stiff source's own power is the small difference of large numbers.
-        charging_mvar=0.0 - float(idle["line"]["q_to"][links["head"] >= len(farm.turbines)].sum()) / 1e6,
+        charging_mvar=max(0.0, -float(idle["line"]["q_to"][links["head"] >= len(farm.turbines)].sum()) / 1e6),
     )
     return Flows(summary, current_a, voltage_pu[links["tail"]], loading)
 

@@ -10,7 +10,7 @@ from infield.model.farm import Farm
 from infield.model.parts import Siting, Substation
 from infield.model.result import Place
 
-NO_ROOM = "siting has no room"
+STAYS = "siting leaves a substation where it is"
 _UNMOVED_M, _TOLERANCE_M = 1e-3, 0.01
 
 
@@ -34,7 +34,7 @@ def sited(farm: Farm, places: Sequence[Place]) -> Farm:
             )
         except InputError as error:
             raise InputError(f"substations[{i}].{error.field}", error.reason) from None
-    for name in sorted(_wired(farm) & given.keys()):
+    for name in sorted(wired(farm) & given.keys()):
         if name not in stations or _has_moved(stations[name], given[name]):
             raise InputError("substations", f"{name} has existing cables, so it must stay where it is")
     return farm.model_copy(update={"substations": tuple(stations.values())})
@@ -53,15 +53,15 @@ def with_copies(farm: Farm, wanted: int) -> Farm:
     return sited(farm, [Place(name, first.x, first.y) for name in islice((first.id, *islice(names, wanted)), wanted)])
 
 
-def movable(farm: Farm) -> list[int]:
-    """The substations that have `siting`, or all if none has. Existing cables hold theirs in place."""
+def to_be_sited(farm: Farm) -> list[int]:
+    """The substations that have `siting`, or all if none has."""
     asked = [i for i, station in enumerate(farm.substations) if station.siting]
-    chosen, wired = asked or range(len(farm.substations)), _wired(farm)
-    if free := [i for i in chosen if farm.substations[i].id not in wired]:
-        return free
-    raise InputError(
-        f"substations[{chosen[0]}]", f"{farm.substations[chosen[0]].id} has existing cables, so it cannot move"
-    )
+    return asked or list(range(len(farm.substations)))
+
+
+def wired(farm: Farm) -> set[str]:
+    """The stations that existing cables hold in place."""
+    return {end for built in farm.existing for end in (built.from_id, built.to_id)}
 
 
 def siting_violations(farm: Farm, places: Sequence[Place]) -> Iterator[str]:
@@ -82,10 +82,6 @@ def broken_siting(farm: Farm, station: Substation) -> Iterator[str]:
     metres, nearest = min((math.dist(at, (turbine.x, turbine.y)), turbine.id) for turbine in farm.turbines)
     if metres < siting.min_distance_m - _TOLERANCE_M:
         yield f"{station.id} stands {metres:,.1f} m from {nearest}, and must keep {siting.min_distance_m:g} m away"
-
-
-def _wired(farm: Farm) -> set[str]:
-    return {end for built in farm.existing for end in (built.from_id, built.to_id)}
 
 
 def _has_moved(station: Substation, given: Substation) -> bool:

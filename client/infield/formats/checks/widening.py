@@ -1,9 +1,10 @@
 """A boundary that reaches the stations outside it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from infield.formats.choices import how
 from infield.formats.partial_farm import PartialFarm
@@ -33,6 +34,26 @@ def widened_boundary(farm: Farm, owners: Mapping[str, PartialFarm]) -> list[Any]
     taken = [(int(i), gap) for i, gap in zip(outside, gaps, strict=True) if with_turbines or i >= count]
     if not taken:
         return None
+    stations = farm.stations
+    names = some([stations[i].id for i, _ in taken])
+    reason = f"{names} {'lies' if len(taken) == 1 else 'lie up to'} {max(gap for _, gap in taken):,.1f} m outside"
+    furthest = max(taken, key=lambda entry: entry[1])[0]
+    name, home = stations[furthest].id, owners["turbines" if furthest < count else "substations"]
+    advice = f"; if {name:.60} is no part of the farm, give {how(home.path, 'kinds', name, 'ignore')}"
+    can_go = name in home.names and len(farm.turbines if furthest < count else farm.substations) > 1
+    can_go &= furthest >= count or len(taken) == 1  # Several turbines outside tell against the boundary instead.
+    warn(place, f"{reason} the boundary, which is widened by the water between them{advice * can_go}")
+    return boundary_reaching(farm, farm.positions(), [i for i, _ in taken])
+
+
+def boundary_reaching(farm: Farm, xy: NDArray[np.float64], stations: Iterable[int]) -> list[Any]:
+    """The farm's boundary, with the water between it and those of these stations that lie outside."""
+    import shapely
+
+    lease, points, count = shapely.Polygon(farm.boundary), shapely.points(xy), len(farm.turbines)
+    taken = [(i, gap) for i in stations if (gap := lease.distance(points[i])) > _TOUCHING_M]
+    if not taken:
+        return list(farm.boundary or ())
     margin = max(_MARGIN_M, 2 * (farm.rules.clearance_m or 0))
     hull, water = lease.convex_hull, []
     for i, gap in taken:
@@ -43,13 +64,4 @@ def widened_boundary(farm: Farm, owners: Mapping[str, PartialFarm]) -> list[Any]
             fan = shapely.get_parts(shapely.union(hull, room).convex_hull.difference(hull))
             water += [part.buffer(0.01, join_style="mitre") for part in fan if part.intersects(room)]
     whole = max(shapely.get_parts(shapely.union_all([lease, *water])), key=lambda part: part.area)
-    stations = farm.stations
-    names = some([stations[i].id for i, _ in taken])
-    reason = f"{names} {'lies' if len(taken) == 1 else 'lie up to'} {max(gap for _, gap in taken):,.1f} m outside"
-    furthest = max(taken, key=lambda entry: entry[1])[0]
-    name, home = stations[furthest].id, owners["turbines" if furthest < count else "substations"]
-    advice = f"; if {name:.60} is no part of the farm, give {how(home.path, 'kinds', name, 'ignore')}"
-    can_go = name in home.names and len(farm.turbines if furthest < count else farm.substations) > 1
-    can_go &= furthest >= count or len(taken) == 1  # Several turbines outside tell against the boundary instead.
-    warn(place, f"{reason} the boundary, which is widened by the water between them{advice * can_go}")
     return list(map(list, shapely.Polygon(whole.exterior).simplify(1e-6).exterior.coords[:-1]))

@@ -24,7 +24,8 @@ class Chart:
         self._origin = (ground.low + ground.high - self._step_m * (self._shape - 1)) / 2
         middles = {cell: self._origin + self._step_m * np.array(cell) for cell in np.ndindex(*self._shape)}
         nearest = {cell: ground.nearest(middle) for cell, middle in middles.items()}
-        self._places = {cell: xy for cell, xy in nearest.items() if math.dist(xy, middles[cell]) < 0.75 * self._step_m}
+        near = {cell: xy for cell, xy in nearest.items() if math.dist(xy, middles[cell]) < 0.75 * self._step_m}
+        self._places = {cell: xy for cell, xy in near.items() if prospector.is_apart(plan.places, moved, xy)}
         outward = sorted(self._places, key=lambda cell: math.dist(self._places[cell], plan.places[moved]))
         self._waiting = itertools.chain(*[outward] * _PASSES)
         self._unseen = set(outward)

@@ -6,7 +6,7 @@ import shapely
 from infield.kernels import Floats, Points
 from infield.model import Farm
 from infield.model.regions import open_region
-from infield.model.siting import movable
+from infield.model.siting import to_be_sited, wired
 from infield.routing.site import Site, misplacement
 
 _DRAWS = 64
@@ -34,6 +34,7 @@ class Ground:
 
 def find_grounds(farm: Farm, site: Site) -> dict[int, Ground]:
     """For each substation that may move and has somewhere to go, by its place in the list."""
-    sitings = {i: farm.substations[i].siting for i in movable(farm)}
+    held = wired(farm)
+    sitings = {i: farm.substations[i].siting for i in to_be_sited(farm) if farm.substations[i].id not in held}
     regions = {siting: open_region(farm, siting) for siting in set(sitings.values())}
     return {i: Ground(regions[siting], site) for i, siting in sitings.items() if regions[siting].area > 0}

@@ -13,7 +13,7 @@ from infield.heuristics.candidate import Candidate, Ends
 from infield.heuristics.search.loads import count_loads
 from infield.heuristics.siting.ground import find_grounds
 from infield.heuristics.workspace import Workspace
-from infield.kernels import Points
+from infield.kernels import Floats, Points
 from infield.model import Place, Result
 
 # The shares of changes that move a substation, of those that move it anywhere, and of the rest that begin afresh.
@@ -24,6 +24,7 @@ _SETTLING_STEPS, _LEAST_STEP_M, _LEAST_GAIN = 8, 1.0, 2e-6
 # Weiszfeld's step is safe but short.
 _STRIDE = 1.8
 _DETOUR_WEIGHT = 4.0
+_APART_M, _DRAWS = 100.0, 20  # between two platforms, and tries at that
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Prospector:
         self._workspace = Workspace(prepared, count_loads(prepared.rulebook))
         self._turbines, self.given = np.split(prepared.xy, [prepared.rulebook.turbines])
         self.spacing_m = float(np.median(KDTree(prepared.xy).query(self._turbines, [2])[0]))
+        self._apart_m = min(_APART_M, self.spacing_m / 4)
 
     def fresh(self, places: Points) -> Plan:
         self._place(places)
@@ -54,11 +56,20 @@ class Prospector:
         self._place(places)
         return Plan(places, efforts.follow(self._workspace, ends)[0])
 
+    def anywhere(self, places: Points, moved: int) -> Floats:
+        """A random place for one substation. In a tiny area it may have to be near another."""
+        draws = (self.grounds[moved].anywhere(self.random) for _ in range(_DRAWS))
+        return next((xy for xy in draws if self.is_apart(places, moved, xy)), self.grounds[moved].anywhere(self.random))
+
+    def is_apart(self, places: Points, moved: int, point: Floats) -> bool:
+        others = (math.dist(point, xy) for i, xy in enumerate(places) if i != moved)
+        return min(others, default=math.inf) >= self._apart_m
+
     def scout(self) -> Plan:
         """From places drawn anywhere, lay out and settle in turn while that pays."""
         places = self.given.copy()
-        for i, ground in self.grounds.items():
-            places[i] = ground.anywhere(self.random)
+        for i in self.grounds:
+            places[i] = self.anywhere(places, i)
         plan = self.settle(self.fresh(places))
         while (again := self.settle(self.fresh(plan.places), plan.layout.cost)).layout.beats(plan.layout):
             plan = again
@@ -70,11 +81,11 @@ class Prospector:
         if random.random() < _HOPS:
             places, moved = plan.places.copy(), random.choice(list(self.grounds))
             if random.random() < _LEAPS:
-                places[moved] = self.grounds[moved].anywhere(random)
+                places[moved] = self.anywhere(places, moved)
                 plan = self.settle(self.fresh(self.settle(self.fresh(places)).places))
                 places = plan.places
             else:
-                places[moved] = self.grounds[moved].nearest(random.normal(places[moved], 0.8 * self.spacing_m))
+                places[moved] = self._toward(places, moved, random.normal(places[moved], 0.8 * self.spacing_m))
             return self.settle(self.carry(plan, places, moved, _HOP_TRIALS), limit)
         self._load(plan.layout, plan.places)
         region = int(random.integers(15, 50))
@@ -99,8 +110,8 @@ class Prospector:
         gradient, step = self._downhill(plan)
         for _ in range(_SETTLING_STEPS):
             places = plan.places.copy()
-            for i, ground in self.grounds.items():
-                places[i] = ground.nearest(places[i] + step[i])
+            for i in self.grounds:
+                places[i] = self._toward(places, i, places[i] + step[i])
             cost, gain = plan.layout.cost, (gradient * (plan.places - places)).sum()
             hopeless = gain < _LEAST_GAIN * abs(cost) or cost - 2 * gain > limit
             if hopeless or np.abs(places - plan.places).max() < _LEAST_STEP_M:
@@ -127,6 +138,11 @@ class Prospector:
         places = tuple(Place(s.id, x, y) for s, (x, y) in zip(stations, plan.places[taken].tolist(), strict=True))
         result = self._prepared.result(self._workspace.layout)
         return replace(result, solver="heuristic", found_by="heuristic", substations=places)
+
+    def _toward(self, places: Points, moved: int, point: Floats) -> Floats:
+        """The nearest allowed place, or the old one if that is another substation's."""
+        point = self.grounds[moved].nearest(point)
+        return point if self.is_apart(places, moved, point) else places[moved]
 
     def _downhill(self, plan: Plan) -> tuple[Points, Points]:
         """The gradient, and a step against it that is the shorter the more cables pull, and the nearer their ends."""

@@ -133,7 +133,10 @@ class JobService:
         for order in read_orders(request):
             with inside("options"):
                 options = self._capped(order.options)
-            drafts[order.name] = dataclasses.replace(order, options=options).draft()
+            try:
+                drafts[order.name] = dataclasses.replace(order, options=options).draft()
+            except InputError as error:
+                raise InputError(error.field, error.reason + f" (in {order.name})" * bool(order.name)) from None
         return [*drafts.values(), new_comparison(drafts)] if len(drafts) > 1 else [*drafts.values()]
 
     def _difference(self, request: JobRequest, owner: str, job: Job) -> str:

@@ -1,15 +1,13 @@
 """What a request asks of each job, and the first layout with which that job is stored."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from infield.costing.evaluation import PreparedFarm, evaluate
 from infield.costing.feasibility import refuse_misplaced
 from infield.heuristics import Estimator
 from infield.model import Effort, Farm, InputError, Link, Options, Place, Result, limits
-from infield.model.siting import NO_ROOM, places_of, sited, siting_violations, with_copies
+from infield.model.siting import STAYS, places_of, sited, siting_violations, to_be_sited, wired, with_copies
 from infield.server.jobs import record
 from infield.v1 import farm_pb2
 from infield.v1 import service_pb2 as pb
@@ -37,18 +35,21 @@ class Order:
     siting: bool
     copies: int
 
+    doubt: str = ""  # why it goes without the start
+
     def draft(self) -> Job:
-        try:
-            first = self._first_result()
-        except _Impossible as error:
-            first = PreparedFarm(self.farm).infeasible([error.reason], "heuristic")
+        # A station with nowhere to stand is bad input. But of a design, it is the answer.
+        reason = self._misplaced() if self.name else ""
+        first = PreparedFarm(self.farm).infeasible([reason], "heuristic") if reason else self._first_result()
+        if self.doubt:
+            first = replace(first, warnings=(*first.warnings, f"{record.INVALID_START}: {self.doubt}"))
         return record.new_job(self.farm.name, self.options, first, siting=self.siting)
 
     def difference(self, job: Job, farm: farm_pb2.Farm) -> str:
         """What an earlier job has that this order does not ask for, if anything."""
         # The server may have capped the threads, and they do not change what is asked.
         options = replace(options_from_message(job.options), threads=self.options.threads)
-        places, start = places_from_messages(job.result.substations), self._priced_start()
+        places, start = places_from_messages(job.result.substations), self.priced_start()
         count = self.copies or len(self.places or self.farm.substations)
         differences = {
             "another farm": self.farm != farm_from_message(farm),
@@ -62,7 +63,7 @@ class Order:
 
     def _first_result(self) -> Result:
         """The better of the heuristic's layout and the caller's, with the costs of both."""
-        given, found = self._priced_start(), self._sited_layout() if self.siting else self._layout()
+        given, found = self.priced_start(), self._sited_layout() if self.siting else self._layout()
         found_cost = found.cost.total if found.cost and found.valid else None
         given_cost = given.cost.total if given and given.cost else None
         best = found
@@ -75,19 +76,15 @@ class Order:
             and (found_cost is None or given_cost < found_cost)
         ):
             best = replace(given, solver=found.solver, found_by="start", substations=found.substations)
-            best = replace(best, warnings=(*best.warnings, *(w for w in found.warnings if w.startswith(NO_ROOM))))
+            best = replace(best, warnings=(*best.warnings, *(w for w in found.warnings if w.startswith(STAYS))))
         if given and not given.valid:
             warning = f"{record.INVALID_START}: {'; '.join(given.violations[:3])}"
             best = replace(best, warnings=(*best.warnings, warning))
         return replace(best, heuristic_cost=None if self.siting else found_cost, start_cost=given_cost)
 
     def _layout(self) -> Result:
+        _check_places(self.farm, self.places)
         farm = sited(self.farm, self.places)
-        with self._needed():
-            refuse_misplaced(farm)
-        for violation in siting_violations(self.farm, self.places):
-            with self._needed():
-                raise InputError("substations", violation)
         effort: Effort = "quick" if len(farm.turbines) <= _QUICK_TURBINES else "instant"
         return replace(Estimator(farm, effort=effort, seed=self.options.seed).layout(), substations=self.places)
 
@@ -97,27 +94,32 @@ class Order:
         farm = self.farm if any(siting_violations(self.farm, self.places)) else sited(self.farm, self.places)
         if self.copies and not (self.places and len(farm.substations) == self.copies):
             farm = with_copies(self.farm, self.copies)
-        with self._needed():
+        with inside("farm"):
             return first_sited_layout(farm, self.options.seed)
 
-    @contextmanager
-    def _needed(self) -> Iterator[None]:
-        """A station with nowhere to stand is bad input. But of a design, it is the answer."""
+    def _misplaced(self) -> str:
+        """Why one of the farm's own stations, which nothing will move, can have no cable."""
+        stations = self.farm.substations
+        moving = stations if self.places else [stations[i] for i in to_be_sited(self.farm)] * self.siting
         try:
-            with inside("farm"):
-                yield
+            refuse_misplaced(self.farm, {station.id for station in moving} - wired(self.farm))
         except InputError as error:
-            raise _Impossible(error.field, error.reason) if self.name else error from None
+            return error.reason
+        return ""
 
-    def _priced_start(self) -> Result | None:
+    def priced_start(self) -> Result | None:
         try:
             return evaluate(self.farm, self.start, self.places) if self.start else None
         except InputError as error:
             raise InputError(error.field.replace("links", "start", 1), error.reason) from None
 
 
-class _Impossible(InputError):
-    pass
+def _check_places(farm: Farm, places: tuple[Place, ...]) -> None:
+    moved = sited(farm, places)
+    with inside("farm"):
+        refuse_misplaced(moved)
+    if violation := next(siting_violations(farm, places), None):
+        raise InputError("substations", violation)
 
 
 def read_orders(request: JobRequest) -> list[Order]:
@@ -125,12 +127,9 @@ def read_orders(request: JobRequest) -> list[Order]:
         options = options_from_message(request.options)
     start, places = links_from_messages("start", request.start), places_from_messages(request.substations)
     if isinstance(request, pb.CompareRequest):
-        designs = _designs(request)
-        first = next(iter(designs.values()))
-        return [
-            Order(name, farm, options, *_carried_over(first, farm, start, places), request.siting, 0)
-            for name, farm in designs.items()
-        ]
+        (name, farm), *variants = _designs(request).items()
+        first = Order(name, farm, options, start, places, request.siting, 0)
+        return [first, *(_variant(first, *variant) for variant in variants)]
     with inside("farm"):
         farm = farm_from_message(request.farm)
     siting = isinstance(request, pb.SiteRequest)
@@ -152,14 +151,17 @@ def _designs(request: pb.CompareRequest) -> dict[str, Farm]:
     return designs
 
 
-def _carried_over(
-    first: Farm, farm: Farm, start: tuple[Link, ...], places: tuple[Place, ...]
-) -> tuple[tuple[Link, ...], tuple[Place, ...]]:
-    """What a design can use of the first one's start. With other cables or rules, its own are chosen afresh."""
-    if farm is first:
-        return start, places
-    if places_of(farm) != places_of(first):
-        return (), ()
-    same = [(t.id, t.x, t.y) for t in farm.turbines] == [(t.id, t.x, t.y) for t in first.turbines]
-    links = tuple(Link(link.from_id, link.to_id, load=link.load) for link in start)
-    return links if same and links and evaluate(farm, links, places).valid else (), places
+def _variant(first: Order, name: str, farm: Farm) -> Order:
+    """With what it can use of the first design's start. Its cables and routes are chosen afresh."""
+    order = replace(first, name=name, farm=farm, start=(), places=())
+    if places_of(farm) != places_of(first.farm):
+        return order
+    try:
+        if first.places:
+            _check_places(farm, first.places)
+    except InputError as error:
+        return replace(order, doubt=f"{error.reason}, so this design keeps its own places")
+    same = [(t.id, t.x, t.y) for t in farm.turbines] == [(t.id, t.x, t.y) for t in first.farm.turbines]
+    links = tuple(Link(link.from_id, link.to_id, load=link.load) for link in first.start)
+    usable = same and links and first.priced_start() and evaluate(farm, links, first.places).valid
+    return replace(order, start=links if usable else (), places=first.places)

@@ -7,7 +7,7 @@ import secrets
 
 from infield.model import Options, Result
 from infield.model.result import gap_between
-from infield.model.siting import NO_ROOM
+from infield.model.siting import STAYS
 from infield.v1 import job_pb2, result_pb2
 from infield.v1.job_pb2 import Job
 from infield.wire.enums import PHASE, STOP_REASON
@@ -136,7 +136,7 @@ def _take_layout(result: result_pb2.Result, found: result_pb2.Result, old: resul
     result.ClearField("stop_reason")
     result.ClearField("history")
     result.history.extend(old.history)
-    result.warnings.extend(warning for warning in old.warnings if warning.startswith((INVALID_START, NO_ROOM)))
+    result.warnings.extend(warning for warning in old.warnings if warning.startswith((INVALID_START, STAYS)))
     for field in ("heuristic_cost", "start_cost", "unmoved_cost"):
         _assign(result, field, optional(old, field))
 
