@@ -7,6 +7,7 @@ import argparse
 import time
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from benchmarks.farms import add_farm_arguments, chosen_farms, print_header, print_row
@@ -14,7 +15,7 @@ from infield.adapters import CableCost
 from infield.heuristics import Estimator
 
 
-def walk(farm, steps, stride, seed=0):
+def walk(farm, steps, stride, seed=0, leaving=False):
     """Every turbine moves about `stride` spacings a step, and keeps much of its direction, but never near another."""
     random, stations = np.random.default_rng(seed), farm.positions()
     xy, fixed = np.split(stations, [len(farm.turbines)])
@@ -26,6 +27,8 @@ def walk(farm, steps, stride, seed=0):
         moved = xy + velocity
         crowded = KDTree(np.vstack([moved, fixed])).query(moved, [2])[0][:, 0] < 0.4 * spacing
         blocked = crowded | ((moved < low) | (moved > high)).any(axis=1)
+        if farm.boundary and not leaving:
+            blocked |= ~shapely.intersects_xy(shapely.Polygon(farm.boundary), *moved.T)
         velocity[blocked] *= -1
         xy = np.where(blocked[:, None], xy, moved)
         yield xy
@@ -47,11 +50,12 @@ def main():
     add_farm_arguments(parser)
     parser.add_argument("--steps", type=int, default=500)
     parser.add_argument("--strides", type=float, nargs="+", default=[0.01, 0.04], help="in spacings")
+    parser.add_argument("--leaving", action="store_true", help="turbines may leave the boundary")
     arguments = parser.parse_args()
     print_header("Farm", "Stride", "Above a fresh `quick`, mean", "At most", "Times faster than that")
     for name, farm in chosen_farms(arguments).items():
         for stride in arguments.strides:
-            above, faster = lags(farm, walk(farm, arguments.steps, stride))
+            above, faster = lags(farm, walk(farm, arguments.steps, stride, leaving=arguments.leaving))
             print_row(name, f"{100 * stride:g} %", f"{above.mean():+.2f} %", f"{above.max():.2f} %", f"{faster:.1f}")
 
 

@@ -85,9 +85,8 @@ class _Study:
             return
         given = self._try_given_places(self._best.links if self._is_unmoved else (), _GIVEN)
         may_stay, first = self._is_unmoved, self._plan(prospectors[0])
-        party = Party(
-            first, abs(first.layout.cost - export_cost(prepared.rulebook, prepared.xy)) / len(self._farm.turbines)
-        )
+        cables_cost = first.layout.cost - export_cost(prepared.rulebook, prepared.xy)
+        party = Party(first, abs(cables_cost) / len(self._farm.turbines))
         step_s = self._search(prospectors, party) / max(party.steps, 1)
         # Unless their bound rules them out, the given places may only have lacked a good layout.
         if given and may_stay and not self._is_unmoved and (given.lower_bound or 0.0) < _rank(self._best)[1]:

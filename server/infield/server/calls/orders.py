@@ -34,7 +34,6 @@ class Order:
     places: tuple[Place, ...]
     siting: bool
     copies: int
-
     doubt: str = ""  # why it goes without the start
 
     def draft(self) -> Job:
@@ -67,16 +66,11 @@ class Order:
         found_cost = found.cost.total if found.cost and found.valid else None
         given_cost = given.cost.total if given and given.cost else None
         best = found
-        fits = found.substations == (self.places or places_of(self.farm) * self.siting)
-        if (
-            given
-            and given.valid
-            and fits
-            and given_cost is not None
-            and (found_cost is None or given_cost < found_cost)
-        ):
-            best = replace(given, solver=found.solver, found_by="start", substations=found.substations)
-            best = replace(best, warnings=(*best.warnings, *(w for w in found.warnings if w.startswith(STAYS))))
+        if given and given.valid and found.substations == (self.places or places_of(self.farm) * self.siting):
+            stays = tuple(warning for warning in found.warnings if warning.startswith(STAYS))
+            start = replace(given, solver=found.solver, found_by="start", substations=found.substations)
+            if found_cost is None or (given_cost or 0.0) < found_cost:
+                best = replace(start, warnings=(*start.warnings, *stays))
         if given and not given.valid:
             warning = f"{record.INVALID_START}: {'; '.join(given.violations[:3])}"
             best = replace(best, warnings=(*best.warnings, warning))
