@@ -48,7 +48,7 @@ kernels: install
 
 test: install
 	$(MAKE) --no-print-directory -j2 kernels lint examples/node/node_modules
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Ard, TopFarm, ORBIT and WOMBAT get an environment of their own. They need an older OpenMDAO than ours.
 $(VENV)-tools/with-tools: pyproject.toml constraints.txt

@@ -22,7 +22,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from pydantic import ValidationError
 
 from benchmarks.farms import grid_farm
-from benchmarks.servers import INFIELD, Server, clean_environment, wait_for
+from benchmarks.servers import INFIELD, Server, clean_environment, lattice_farm, wait_for
 from benchmarks.worst import with_many_tiers
 from infield.client import Client, connection
 from infield.heuristics import Estimator
@@ -132,8 +132,8 @@ def test_a_cancelled_batch_stops_however_quick_the_last_call_was(estimates):
 def test_a_slow_call_after_quick_ones_does_not_block_the_event_loop(estimates):
     square = np.array([[0, 0], [9, 2], [7, 11], [-2, 9]])
     centres = np.indices((70, 70)).reshape(2, -1).T * 30 + np.random.default_rng(0).uniform(0, 15, (4900, 2)) + 50_000
-    farm = make_farm(HARD_FARM.positions()[:30], obstacles=(centres[:, None] + square).tolist())
-    among_boulders = np.random.default_rng(0).integers(0, 70, (31, 2)) * 30 + 49_996.0
+    farm = make_farm(lattice_farm(400, seed=0).positions()[:-1], obstacles=(centres[:, None] + square).tolist())
+    among_boulders = np.random.default_rng(0).integers(0, 70, (401, 2)) * 30 + 49_996.0
     with plain_channel(estimates) as channel:
         stub = InfieldServiceStub(channel)
         request = pb.EstimateRequest(estimator={"farm": farm_to_message(farm), "effort": pb.EFFORT_INSTANT})

@@ -108,13 +108,13 @@ def test_designs_spread_over_the_workers_and_one_cancel_stops_them_all(client):
 
 def test_a_siting_job_gives_places_that_evaluate_and_a_start_honour(client):
     farm = make_farm(substations=[(-2000, 0, {"max_feeders": 2, "siting": {"min_distance_m": 250}})])
-    job = client.site(farm, copies=2, time_limit=2, request_id="two")
+    job = client.site(farm, copies=2, time_limit=2, request_id="two copies")
     result = job.wait()
     assert [place.id for place in result.substations] == ["S1", "S1-2"] and len(result.cost_maps) == 2
     assert result.status == "optimal" and result.cost.total < result.unmoved_cost and job.farm() == farm
-    assert client.site(farm, copies=2, time_limit=2, request_id="two").id == job.id
+    assert client.site(farm, copies=2, time_limit=2, request_id="two copies").id == job.id
     with pytest.raises(InputError, match="other substations"):
-        client.site(farm, copies=3, time_limit=2, request_id="two")
+        client.site(farm, copies=3, time_limit=2, request_id="two copies")
 
     assert client.evaluate(farm, result.links, result.substations).cost == result.cost
     begun = {"start": result.links, "substations": result.substations, "time_limit": 1}
