@@ -91,5 +91,8 @@ def tolls(data, route):
     for crossing in data.get("crossings", ()):
         other = shapely.LineString(crossing["line"])
         ends, points = line.boundary.union(other.boundary), shapely.get_parts(line.intersection(other))
+        # A route that has come round an end may run on along the line, on either side of it within the tolerance.
+        along = shapely.get_parts(shapely.line_merge(line.intersection(other.buffer(1e-3))))
+        ends = shapely.union_all([ends, *(piece for piece in along if piece.distance(other.boundary) <= 1e-3)])
         money += crossing["cost"] * sum(not p.is_empty and p.distance(ends) > 1e-3 for p in points)
     return money
