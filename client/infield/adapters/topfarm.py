@@ -55,10 +55,10 @@ class InfieldComponent(CostModelComponent):  # type: ignore[misc]
             types = _cable_types(cables)
             if not any(cable["price_per_m"] for cable in types):  # The layout is then the shortest, and costs nothing.
                 types, self._cost_factor = [cable | {"price_per_m": 1} for cable in types], 0.0
-            sizes = len(turbines), len(substations), max(cable["max_turbines"] for cable in types)
-            farm = plain_farm(
-                turbines, substations, types, farm_keys("router", _constraints(router, *sizes[::2]), *sizes)
-            )
+            capacity = max(cable["max_turbines"] for cable in types)
+            constraints = _constraints(router, len(turbines), capacity)
+            keys = farm_keys("router", constraints, len(turbines), len(substations), capacity)
+            farm = plain_farm(turbines, substations, types, keys)
         outline, excluded = _outlines(boundary)
         self._network = Network(
             fenced(farm, substations, outline, [*excluded, *(() if obstacles is None else obstacles)]),

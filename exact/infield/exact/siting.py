@@ -14,7 +14,7 @@ from infield.costing.evaluation import PreparedFarm
 from infield.exact.optimiser import optimise
 from infield.heuristics.siting.chart import Chart
 from infield.heuristics.siting.party import Party
-from infield.heuristics.siting.prospector import Plan, Prospector
+from infield.heuristics.siting.prospector import Plan, Prospector, by_rank
 from infield.kernels import usable_cores
 from infield.model import CostMap, Farm, InputError, Link, Options, Progress, Result
 from infield.model.siting import places_of, sited
@@ -155,7 +155,7 @@ class _Study:
                 return self._seconds - began < seconds * (1 if chart.is_whole else 2) and chart.step(prospector)
 
             self._together(prospectors, work)
-            best = min(chart.plans.values(), key=lambda found: found.rank, default=plan)
+            best = min(chart.plans.values(), key=by_rank, default=plan)
             if best.rank < plan.rank:
                 plan = leader.settle(leader.adopt(best.places, best.layout.ends))
                 self._offer(leader.result(plan))

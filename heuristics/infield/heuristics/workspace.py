@@ -130,6 +130,10 @@ class Workspace:
         draft_sweep(search, extra_feeders, True)
         self.load(self.search.draft)
 
+    def sweep_anyhow(self, random: np.random.Generator) -> None:
+        """Mostly with the fewest feeders, and now and then a thrifty one."""
+        self.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
+
     def descend(self, *, thorough: bool = True) -> None:
         descend(self.search, thorough)
 

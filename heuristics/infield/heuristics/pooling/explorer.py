@@ -42,7 +42,7 @@ class Explorer:
         self._get_ready()
         # On a large farm a whole new layout is poor somewhere, and seldom adds a good feeder.
         if random.random() < 0.85 * min(1, 100 / workspace.turbines) ** 2:
-            workspace.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
+            workspace.sweep_anyhow(random)
         else:
             workspace.load(self.best.ends)
             region, hot = min(region, int(random.integers(20, 60))), 1.5 * hot

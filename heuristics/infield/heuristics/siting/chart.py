@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from infield.heuristics.siting.prospector import Plan, Prospector
+from infield.heuristics.siting.prospector import Plan, Prospector, by_rank
 from infield.model import CostMap
 
 _TRIALS = 80  # for each turbine
@@ -44,11 +44,11 @@ class Chart:
         around = (self.plans.get((cell[0] + east, cell[1] + north)) for east in (-1, 0, 1) for north in (-1, 0, 1))
         starts = [
             prospector.adopt(places, plan.layout.ends)
-            for plan in sorted(filter(None, around), key=lambda p: p.rank)[:3] or [self._plan]
+            for plan in sorted(filter(None, around), key=by_rank)[:3] or [self._plan]
         ]
         starts.append(self.plans.get(cell) or prospector.fresh(places))
-        start = min(starts, key=lambda plan: plan.rank)
-        self.plans[cell] = min(start, prospector.carry(start, places, self._moved, _TRIALS), key=lambda plan: plan.rank)
+        start = min(starts, key=by_rank)
+        self.plans[cell] = min(start, prospector.carry(start, places, self._moved, _TRIALS), key=by_rank)
         self._unseen.discard(cell)
         return True
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infield.heuristics.siting.prospector import Plan, Prospector
+from infield.heuristics.siting.prospector import Plan, Prospector, by_rank
 
 _SCOUTING = 0.12  # of the search
 _WALKS = 14
@@ -41,24 +41,20 @@ class Party:
             plan = prospector.vary(walk.at, math.inf if faults else limit)
             with self._lock:
                 walk.at = plan if plan.rank < (faults, limit) else walk.at
-                walk.best = min(walk.best, plan, key=_rank)
+                walk.best = min(walk.best, plan, key=by_rank)
         with self._lock:
-            self.best, self.steps = min(self.best, plan, key=_rank), self.steps + 1
+            self.best, self.steps = min(self.best, plan, key=by_rank), self.steps + 1
 
     def _next_walk(self, spacing_m: float, progress: float) -> _Walk:
         with self._lock:
             walks = self._walks
-            for plan in () if walks else sorted(self._scouted, key=_rank):
+            for plan in () if walks else sorted(self._scouted, key=by_rank):
                 if len(walks) < _WALKS and all(_distance(plan, walk.at) > _APART * spacing_m for walk in walks):
                     walks.append(_Walk(plan, plan))
             while len(walks) > max(1, round(_WALKS ** (1 - progress))):
                 walks.pop(max(range(len(walks)), key=lambda i: walks[i].best.rank))
             walks.append(walks.pop(0))
             return walks[-1]
-
-
-def _rank(plan: Plan) -> tuple[int, float]:
-    return plan.rank
 
 
 def _distance(one: Plan, other: Plan) -> float:

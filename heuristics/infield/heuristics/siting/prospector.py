@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -37,6 +38,9 @@ class Plan:
     @property
     def rank(self) -> tuple[int, float]:
         return self.layout.faults, self.layout.cost
+
+
+by_rank = attrgetter("rank")
 
 
 class Prospector:
@@ -91,7 +95,7 @@ class Prospector:
         region = int(random.integers(15, 50))
         # On a large farm a whole new layout is poor somewhere.
         if random.random() < _SWEEPS * min(1, 100 / turbines) ** 2:
-            workspace.sweep(int(random.geometric(0.65)) - 1, random.random() if random.random() < 0.3 else None)
+            workspace.sweep_anyhow(random)
             region = turbines
         return self.settle(self._anneal(plan.places, region, _REGION_TRIALS), limit)
 
